@@ -1,0 +1,1 @@
+"""Boards, pins, the instrument's top level and its build."""

@@ -1,0 +1,1 @@
+"""Amaranth components, free of vendor cells."""

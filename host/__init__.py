@@ -1,0 +1,1 @@
+"""Power-system frequency, ROCOF and phasor, from recordings and from FPGA boards."""

@@ -1,0 +1,1 @@
+"""The benchmarks behind the tables in the docs."""

@@ -1,0 +1,1 @@
+"""Synchrophasor compliance tests."""

@@ -1,0 +1,1 @@
+"""Floating-point methods, which run in software only."""

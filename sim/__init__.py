@@ -1,0 +1,1 @@
+"""Simulation of the hardware: benches, bus models and the virtual board."""

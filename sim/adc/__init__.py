@@ -1,0 +1,1 @@
+"""Pin-level models of the ADCs."""
