@@ -103,7 +103,7 @@ class Design:
         """The frequencies that the method's tables and histories cover."""
         if self.method == "tracker":
             return 20, 90
-        return 0.7 * self.nominal_hz, 1.42 * self.nominal_hz
+        return (35, 71) if self.nominal_hz == 50 else (39, 85)
 
     @property
     def valid_range_hz(self) -> tuple[float, float]:

@@ -1,0 +1,58 @@
+"""The integer model as a streaming estimator."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridfreq.model.design import Design
+from gridfreq.model.engines.meter import MeterProgram
+from gridfreq.model.errors import InputError
+from gridfreq.model.formats import FULL_SCALE, MEASUREMENT_WORDS, Sample, decode, quantise
+from gridfreq.model.kernel.machine import Machine, Words
+from gridfreq.model.readings import Floats, Readings
+
+Faults = NDArray[np.bool_] | None
+
+
+class Engine:
+    """Gives the words that the hardware of `design` gives, for any chunking of the input."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self._samples_taken = 0
+        self._machine: Machine | None = None
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.design.sample_rate_hz
+
+    def words(self, counts: Words, fault: Faults = None) -> Words:
+        """One measurement, a row of `MEASUREMENT_WORDS`, for each row of 24-bit samples."""
+        if self._machine is None:
+            self._machine = Machine(MeterProgram(self.design), Sample)
+        return self._machine.run(self.inputs(counts, fault)).reshape(-1, len(MEASUREMENT_WORDS))
+
+    def inputs(self, counts: Words, fault: Faults = None) -> Words:
+        """The samples as rows of `Sample`'s fields."""
+        counts, phases = np.asarray(counts), self.design.phases
+        if counts.ndim == 1:
+            counts = counts[:, None]
+        if counts.ndim != 2 or counts.shape[1] != phases or counts.dtype.kind not in "iu":
+            raise InputError(f"expected integers of shape (n, {phases}), not {counts.dtype} {counts.shape}")
+        if counts.size and not -FULL_SCALE <= counts.min() <= counts.max() < FULL_SCALE:
+            raise InputError(f"samples must be from {-FULL_SCALE} to {FULL_SCALE - 1}")
+        rows = np.zeros((len(counts), 4), np.int32)
+        rows[:, :phases] = counts
+        if fault is not None:
+            rows[:, 3] = np.asarray(fault, bool)
+        return rows
+
+    def process(self, samples: Floats, fault: Faults = None) -> Readings:
+        """One reading for each sample. A sample that is not a finite number counts as a fault."""
+        samples = np.asarray(samples, np.float64)
+        finite = np.isfinite(samples)
+        if not finite.all():
+            bad = ~finite.reshape(len(samples), -1).all(axis=1)
+            samples, fault = np.where(finite, samples, 0), bad if fault is None else bad | fault
+        words = self.words(quantise(samples), fault)
+        first, self._samples_taken = self._samples_taken, self._samples_taken + len(words)
+        return decode(self.design, words, np.arange(first, self._samples_taken, dtype=np.float64))
