@@ -1,0 +1,117 @@
+"""The processor's arithmetic units. Each equals its namesake in `gridfreq.model.kernel.primitives`."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from gridfreq.model.kernel.primitives import WORD_BITS, WORD_MAX, WORD_MIN
+
+WORD = signed(WORD_BITS)
+ACCUMULATOR = signed(2 * WORD_BITS)
+DSP_BLOCKS = 4
+"""What one `MultiplyAccumulate` takes, on iCE40 and on ECP5."""
+
+
+class MultiplyAccumulate(wiring.Component):
+    """Adds `a * b` to `total`, modulo 2**64, three clocks after `add`. It takes a product every clock.
+
+    `start` above 0 sets the total to `2**start >> 2`, the half that rounds a shift by `start - 1`.
+    Give it with the first product, when no earlier one is under way.
+
+    The product is four unsigned 16-bit products, each between registers so that it fills one DSP
+    block, and a correction for the signs.
+    """
+
+    a: In(WORD)
+    b: In(WORD)
+    add: In(1)
+    start: In(6)
+    total: Out(ACCUMULATOR)
+    busy: Out(1)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        half = WORD_BITS // 2
+        a, b, correction = (Signal(WORD_BITS, reset_less=True, name=n) for n in ("x", "y", "correction"))
+        m.d.sync += [a.eq(self.a), b.eq(self.b)]
+        m.d.sync += correction.eq(-(Mux(a[-1], b, 0) + Mux(b[-1], a, 0)))
+        products = [Signal(WORD_BITS, reset_less=True, name=f"product{index}") for index in range(4)]
+        for index, product in enumerate(products):
+            m.d.sync += product.eq(a.word_select(index & 1, half) * b.word_select(index >> 1, half))
+        low, cross, other_cross, high = products
+
+        stages = Signal(2)
+        m.d.sync += stages.eq(Cat(self.add, stages[0]))
+        m.d.comb += self.busy.eq(stages.any())
+        total = Signal(ACCUMULATOR, reset_less=True)
+        with m.If(self.start.any()):
+            m.d.sync += total.eq(Cat(self.start == bit + 2 for bit in range(62)))
+        with m.Elif(stages[1]):
+            upper = Cat(low[half:], (high + correction)[:WORD_BITS]) + (cross + other_cross)
+            m.d.sync += total.eq(total + Cat(low[:half], upper))
+        m.d.comb += self.total.eq(total)
+        return m
+
+
+class Shifter(wiring.Component):
+    """`result` is `value >> bits`, in the same clock: saturated to a word if `saturate`, else wrapped."""
+
+    value: In(ACCUMULATOR)
+    bits: In(6)
+    saturate: In(1)
+    result: Out(WORD)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        # Largest step first: each stage then drops the bits that no later one can bring into the word.
+        sign = self.value[-1]
+        kept = Cat(self.value, sign.replicate(WORD_BITS - 1))
+        lost = []
+        for stage in reversed(range(6)):
+            step, width = 1 << stage, WORD_BITS + (1 << stage) - 1
+            lost.append(~self.bits[stage] & (kept[width:] ^ sign.replicate(step)).any())
+            shifted = Signal(width, name=f"stage{stage}")
+            m.d.comb += shifted.eq(Mux(self.bits[stage], kept[step:], kept[:width]))
+            kept = shifted
+        overflow = self.saturate & (Cat(lost).any() | (kept[-1] != sign))
+        m.d.comb += self.result.eq(Mux(overflow, Mux(sign, WORD_MIN, WORD_MAX), kept))
+        return m
+
+
+class Divider(wiring.Component):
+    """Restoring division, a bit a clock.
+
+    `start` takes `top`; each later clock adds one bit to `quotient`. `bottom` must be held meanwhile.
+    """
+
+    top: In(WORD)
+    bottom: In(WORD)
+    start: In(1)
+    quotient: Out(WORD)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        remainder = Signal(WORD_BITS - 1, reset_less=True)
+        quotient = Signal(WORD_BITS - 1, reset_less=True)
+        nothing, everything = Signal(reset_less=True), Signal(reset_less=True)
+        doubled = Cat(0, remainder)
+        difference = doubled - self.bottom[:-1]
+        fits = ~difference[-1]
+        with m.If(self.start):
+            m.d.sync += [
+                remainder.eq(self.top),
+                quotient.eq(0),
+                nothing.eq(self.top[-1] | self.bottom[-1] | (self.bottom == 0)),
+                everything.eq(0),
+            ]
+        with m.Else():
+            # With top >= bottom every bit fits, and the remainder grows until it leaves its register.
+            m.d.sync += [
+                remainder.eq(Mux(fits, difference, doubled)),
+                quotient.eq(Cat(~nothing & (fits | everything), quotient)),
+                everything.eq(everything | (fits & difference[WORD_BITS - 1])),
+            ]
+        m.d.comb += self.quotient.eq(quotient)
+        return m
