@@ -1,0 +1,93 @@
+"""Finds and runs Yosys, nextpnr and the packers, and holds each FPGA family's synthesis options."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridfreq.model.errors import ToolError
+
+_COMPILING = "Preparing to run"
+"""How a YoWASP tool starts its line when it has to compile itself."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """How Yosys maps a design to one FPGA family."""
+
+    name: str
+    options: str
+    after_read: str = ""
+    """Commands for between reading the design and synthesising it."""
+
+    def synthesis(self, top: str) -> str:
+        """The Yosys commands that turn a design, once read, into this family's cells."""
+        return f"{self.after_read}\nsynth_{self.name} {self.options} -top {top}\n"
+
+
+# The UP5K's large RAMs cannot be initialised, and Amaranth gives every memory initial contents.
+# The datapath clears `history` itself, so those of that memory are dropped.
+_UNINITIALISED_HISTORY = "delete t:$meminit* r:MEMID=*history %i"
+
+ICE40 = Family("ice40", "-dsp -spram", _UNINITIALISED_HISTORY)
+ECP5 = Family("ecp5", "")
+FAMILIES = {family.name: family for family in (ICE40, ECP5)}
+
+
+def variable(tool: str) -> str:
+    """The environment variable that names a tool's program, as in Amaranth: NEXTPNR_ICE40."""
+    return tool.upper().replace("-", "_")
+
+
+def find_own(tool: str) -> str | None:
+    """The user's own copy of a tool: the one that its variable names, else the one on PATH."""
+    named = os.environ.get(variable(tool))
+    found = shutil.which(named or tool)
+    if named and not found:
+        raise ToolError(f"{variable(tool)} is set to {named}, which is not a program")
+    return found and os.path.abspath(found)
+
+
+def find(tool: str) -> str:
+    """The program for `yosys`, `nextpnr-ice40`, `icepack`, `sby`...: the user's own, else YoWASP's."""
+    search = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
+    found = find_own(tool) or shutil.which(f"yowasp-{tool}", path=search)
+    if not found:
+        raise ToolError(f"this needs {tool}: install it, or in the checkout run pip install '.[boards]'")
+    return os.path.abspath(found)
+
+
+def run(tool: str, arguments: Sequence[str], folder: Path, *, check: bool = True) -> str:
+    """Run a tool in `folder` and return all that it printed. With `check`, a failure raises ToolError.
+
+    Name files relative to `folder`: YoWASP tools have a /tmp of their own.
+    """
+    lines = []
+    with subprocess.Popen(
+        [find(tool), *arguments],
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as process:
+        for line in process.stdout or ():
+            if line.startswith(_COMPILING):
+                print(f"{tool} is compiling itself, once; this takes a minute or two", file=sys.stderr)
+            else:
+                lines.append(line)
+    if check and process.returncode:
+        errors = [line for line in lines if "ERROR" in line] or lines
+        cause = errors[-1].strip() if errors else f"exit status {process.returncode}"
+        raise ToolError(f"{tool} failed: {cause}")
+    return "".join(lines)
+
+
+def version(tool: str) -> str:
+    """The first line of what Yosys or nextpnr says of its version."""
+    return run(tool, ["-V"], Path.cwd()).strip().partition("\n")[0]
