@@ -109,8 +109,10 @@ class Instrument(wiring.Component):
         with m.Elif(commands.valid & ~step.valid):
             m.d.comb += commands.ready.eq(1)
             with m.If(kind.matches(Command.CONFIGURE, Command.INJECT)):
-                m.d.sync += [settings.eq(arguments[0]), trim.eq(arguments[1])]
+                m.d.sync += settings.eq(arguments[0])
             with m.Switch(kind):
+                with m.Case(Command.TRIM):
+                    m.d.sync += trim.eq(arguments[0])
                 with m.Case(Command.IDENTIFY):
                     m.d.sync += identify.eq(1)
                 with m.Case(Command.INJECT):

@@ -47,13 +47,15 @@ class Command(enum.IntEnum):
 
     IDENTIFY = 1
     CONFIGURE = 2
-    """Takes the `Settings` word and the trim."""
-    LIVE = 3
+    """Takes the `Settings` word."""
+    TRIM = 3
+    """Takes the manual correction of the sample rate."""
+    LIVE = 4
     """Go back to the ADC, from reset. Does nothing to a board that is live."""
-    INJECT = 4
+    INJECT = 5
     """As `CONFIGURE`; then leave the ADC, and wait in the reset state for samples."""
-    SAMPLE = 5
-    BAD_SAMPLE = 6
+    SAMPLE = 6
+    BAD_SAMPLE = 7
     """A sample that is marked as faulty."""
 
 

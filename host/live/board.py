@@ -1,0 +1,168 @@
+"""A board on a serial port: its identity, and its live readings."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from gridfreq.live.connection import PATIENCE_S, Connection, LinkLost
+from gridfreq.live.timeline import Timeline, Update, named
+from gridfreq.model import link
+from gridfreq.model.errors import DesignError, InputError, ToolError
+from gridfreq.model.instrument import Setup, check_trim
+from gridfreq.model.kernel.machine import Words
+from gridfreq.model.link import Command, Kind, Settings
+from gridfreq.model.timebase import trim_word
+
+VIRTUAL = "virtual"
+"""The name of the port on which a simulated board is started."""
+
+_REPEAT_S = 0.3
+"""A command that has had no effect is sent again after this long."""
+_GATHER_S = 0.02
+_LINE_SHARE = 0.9
+"""Of the line's capacity, the most that a request may fill."""
+
+
+class Board:
+    """Use `Board.open`. Opening a live board does not disturb its relay or its 1PPS lock."""
+
+    def __init__(self, port: str, baud: int = link.DEFAULT_BAUD) -> None:
+        self.port = port
+        self._baud = baud
+        self.connection, self.setup = self._connect()
+        self._timeline = Timeline(self.setup)
+
+    @staticmethod
+    @contextmanager
+    def open(port: str, baud: int = link.DEFAULT_BAUD) -> Iterator["Board"]:
+        """The board on `port`, which may be `virtual`. It is left live, at its usual report rate."""
+        with ExitStack() as stack:
+            if port == VIRTUAL:
+                from gridfreq.sim.virtual import VirtualBoard
+
+                port = stack.enter_context(VirtualBoard()).port
+            board = Board(port, baud)
+            stack.callback(board.close)
+            yield board
+
+    @property
+    def origin_utc(self) -> int:
+        """The Unix time, a whole number, from which the readings' `time_s` counts."""
+        return self._timeline.origin_utc
+
+    def close(self) -> None:
+        with suppress(LinkLost):
+            self.connection.send(Command.LIVE)
+            self.connection.send(Command.CONFIGURE, Settings.word(self.setup.designs[0].cycle))
+        self.connection.close()
+
+    def reconnect(self) -> None:
+        """Try once to open the port again after `LinkLost`, which is raised again if it is too soon."""
+        self.connection.close()
+        self.connection, setup = self._connect()
+        if setup != self.setup:
+            raise ToolError(f"{self.port}: the board now holds a different instrument; start again")
+
+    def _connect(self) -> tuple[Connection, Setup]:
+        connection = Connection(self.port, self._baud)
+        try:
+            return connection, self._identify(connection)
+        except BaseException:
+            connection.close()
+            raise
+
+    def _identify(self, connection: Connection) -> Setup:
+        started, asked = time.monotonic(), -math.inf
+        while (now := time.monotonic()) < started + PATIENCE_S:
+            if now > asked + _REPEAT_S:
+                asked = now
+                connection.send(Command.LIVE)
+                connection.send(Command.IDENTIFY)
+            for frame in connection.receive():
+                if frame.kind == Kind.IDENTITY:
+                    try:
+                        return Setup.from_identity(frame.words.tobytes())
+                    except DesignError as error:
+                        raise ToolError(f"{self.port}: {error}") from None
+        if (version := connection.parser.other_version) is not None:
+            raise ToolError(
+                f"{self.port}: the board speaks version {version} of the link and this gridfreq speaks "
+                f"{link.VERSION}; build and flash it again"
+            )
+        if connection.parser.damaged:
+            raise LinkLost(f"{self.port}: what arrives at {self._baud} baud is not a gridfreq board's frames")
+        raise LinkLost(f"{self.port}: no gridfreq board answers; is it flashed, and is this its UART?")
+
+    def fastest_rate_hz(self, capture: bool = False) -> float:
+        """The most reports a second that the line carries, beside a capture if there is one."""
+        setup, block = self.setup, link.CAPTURE_BLOCK if capture else 1
+        spare = _LINE_SHARE * setup.baud / 10
+        if capture:
+            spare -= setup.sample_rate_hz / block * link.wire_bytes(link.capture_words(setup.phases))
+        if spare < setup.nominal_hz * link.wire_bytes(len(link.REPORT_WORDS)) and capture:
+            raise InputError(
+                f"{self.port}: {setup.baud} baud is too slow to capture {setup.phases} x "
+                f"{setup.sample_rate_hz:g} samples a second; build the board with a lower sample rate"
+            )
+        blocks = setup.sample_rate_hz * link.wire_bytes(len(link.REPORT_WORDS)) / spare / block
+        return setup.sample_rate_hz / (block * math.ceil(blocks))
+
+    def updates(
+        self,
+        rate_hz: float,
+        engine: int = 0,
+        trim_ppm: float | None = None,
+        on_capture: Callable[[Words], None] | None = None,
+    ) -> Iterator[Update]:
+        """Readings of `setup.designs[engine]`, at `rate_hz` or a little more, until `LinkLost` is raised.
+
+        `trim_ppm` replaces the board's trim until it loses power. With `on_capture` the board also sends
+        its raw samples, and that is called with the words of each capture frame.
+        """
+        capture = on_capture is not None
+        fastest, block = self.fastest_rate_hz(capture), link.CAPTURE_BLOCK if capture else 1
+        if not 1 <= rate_hz <= fastest:
+            beside = " beside a capture" * capture
+            raise InputError(
+                f"{self.port}: the board can send 1 to {int(fastest)} reports a second{beside}, not {rate_hz:g}"
+            )
+        if not 0 <= engine < len(self.setup.designs):
+            raise InputError(f"{self.port}: the board has no engine {engine}")
+        divider = block * math.floor(self.setup.sample_rate_hz / rate_hz / block + 1e-9)
+        wanted = {"settings": (Command.CONFIGURE, Settings.word(divider, engine, capture))}
+        if trim_ppm is not None:
+            check_trim(trim_ppm)
+            wanted["trim"] = Command.TRIM, trim_word(trim_ppm)
+        return self._listen(wanted, on_capture)
+
+    def _listen(
+        self, wanted: dict[str, tuple[Command, int]], on_capture: Callable[[Words], None] | None
+    ) -> Iterator[Update]:
+        """Reports repeat the board's settings, so a command lost to noise is seen and sent again."""
+        self.connection.discard()
+        self._timeline.interrupt()
+        heard, asked, obeyed = time.monotonic(), -math.inf, False
+        while True:
+            if not obeyed and time.monotonic() > asked + _REPEAT_S:
+                asked = time.monotonic()
+                for command, word in wanted.values():
+                    self.connection.send(command, word)
+            time.sleep(_GATHER_S)
+            reports = []
+            for frame in self.connection.receive():
+                if frame.kind == Kind.CAPTURE and on_capture and obeyed:
+                    on_capture(frame.words)
+                elif frame.kind == Kind.REPORT and len(frame.words) == len(link.REPORT_WORDS):
+                    repeated = named(frame.words)
+                    obeyed = all(repeated[name] == word for name, (_, word) in wanted.items())
+                    if self._timeline.goes_back(frame.words):
+                        yield from self._timeline.updates(reports)
+                        raise LinkLost(f"{self.port}: the board restarted")
+                    if obeyed:
+                        reports.append(frame.words)
+            if reports:
+                yield from self._timeline.updates(reports)
+                heard = time.monotonic()
+            elif time.monotonic() > heard + PATIENCE_S:
+                raise LinkLost(f"{self.port}: the board has stopped reporting")
