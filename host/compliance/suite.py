@@ -1,0 +1,123 @@
+"""The P and M suites, and the methods that they can be run on."""
+
+import copy
+import functools
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridfreq.compliance import accuracy, timing
+from gridfreq.compliance.limits import CLASS_PROFILES, Requirements
+from gridfreq.compliance.reference import create_reference
+from gridfreq.compliance.results import Outcome, Report
+from gridfreq.compliance.rig import Rig
+from gridfreq.model import methods
+from gridfreq.model.design import HARDWARE_METHODS, Design
+from gridfreq.model.engine import Engine
+from gridfreq.model.errors import InputError
+from gridfreq.model.readings import Estimator
+
+REFERENCE = "reference"
+"""The name under which the standard's own filter is run."""
+
+TESTS: dict[str, Callable[[Rig], Outcome]] = {
+    "frequency": accuracy.frequency,
+    "magnitude": accuracy.magnitude,
+    "harmonics": accuracy.harmonics,
+    "out-of-band": accuracy.out_of_band,
+    "amplitude-modulation": accuracy.amplitude_modulation,
+    "phase-modulation": accuracy.phase_modulation,
+    "ramp": accuracy.ramps,
+    "magnitude-step": timing.magnitude_step,
+    "phase-step": timing.phase_step,
+    "latency": timing.latency,
+}
+
+
+def class_tests(requirements: Requirements) -> list[str]:
+    """The names of a class's tests."""
+    return [name for name in TESTS if requirements.metering or name != "out-of-band"]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A method to be tested. `profile`, `sample_rate_hz` and `engine` apply to the methods in hardware."""
+
+    method: str = methods.DEFAULT_METHOD
+    phases: int = 3
+    profile: str | None = None
+    """None chooses the profile that is designed for the class."""
+    sample_rate_hz: float | None = None
+    engine: str = "model"
+
+    def __post_init__(self) -> None:
+        if self.method in HARDWARE_METHODS:
+            return
+        if self.method != REFERENCE and self.method.partition(":")[0] not in methods.METHODS:
+            known = ", ".join([*methods.METHODS, REFERENCE])
+            raise InputError(f"there is no method {self.method!r}; choose from {known}")
+        if self.profile or self.sample_rate_hz is not None or self.engine != "model":
+            raise InputError(
+                f"{self.method} runs in software only, so its profile, sample rate and engine cannot be "
+                f"chosen; the methods in hardware are {', '.join(HARDWARE_METHODS)}"
+            )
+
+    def profile_for(self, performance_class: str) -> str | None:
+        if self.method not in HARDWARE_METHODS:
+            return None
+        return self.profile or CLASS_PROFILES[performance_class]
+
+    def create(self, requirements: Requirements) -> Estimator:
+        """A fresh estimator."""
+        if self.method == REFERENCE:
+            return create_reference(requirements)
+        profile = self.profile_for(requirements.performance_class)
+        if profile is None:
+            return methods.create(self.method, requirements.nominal_hz, self.phases)
+        design = Design(self.method, requirements.nominal_hz, self.sample_rate_hz or 0, self.phases, profile)
+        if self.engine == "rtl":
+            from gridfreq.sim.rtl import RtlEngine
+
+            return RtlEngine(design)
+        return copy.deepcopy(_unused_engine(design))
+
+
+@functools.lru_cache(maxsize=1)
+def _unused_engine(design: Design) -> Engine:
+    """Tracing an engine's program takes longer than a test signal does, so the tests copy this one."""
+    engine = Engine(design)
+    engine.process(np.empty((0, design.phases)))
+    return engine
+
+
+def run_suite(
+    candidate: Candidate,
+    requirements: Requirements,
+    tests: Collection[str] | None = None,
+    quick: bool = False,
+    progress: Callable[[], object] = lambda: None,
+) -> Report:
+    """Run a class's tests, or those named. `progress` is called after each."""
+    known = class_tests(requirements)
+    for name in tests or ():
+        if name not in known:
+            raise InputError(
+                f"class {requirements.performance_class} has no test {name!r}; choose from {', '.join(known)}"
+            )
+    chosen = [name for name in known if not tests or name in tests]
+    rig = Rig(lambda: candidate.create(requirements), requirements, candidate.phases, quick)
+    outcomes = []
+    for name in chosen:
+        outcomes.append(TESTS[name](rig))
+        progress()
+    return Report(
+        candidate.method,
+        candidate.profile_for(requirements.performance_class),
+        candidate.engine,
+        candidate.phases,
+        rig.sample_rate_hz,
+        requirements,
+        not quick and chosen == known,
+        outcomes,
+    )
