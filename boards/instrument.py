@@ -1,5 +1,6 @@
 """The instrument's top level, the same for every board and for the virtual one."""
 
+import math
 from typing import Any
 
 from amaranth import Module, Mux, ResetInserter, Signal, Value, signed
@@ -11,23 +12,25 @@ from gridfreq.hdl.adc.ports import PINS
 from gridfreq.hdl.indicators import FAULT_HOLD_S, LEDS, FaultDisplay
 from gridfreq.hdl.link.framing import Framer
 from gridfreq.hdl.link.port import Port
+from gridfreq.hdl.microcode import assemble
 from gridfreq.hdl.pps import PulseTimer
 from gridfreq.hdl.processor import Processor
 from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import SAMPLE_BITS
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument_program import InstrumentInputs, InstrumentProgram
+from gridfreq.model.kernel.tracer import trace
 from gridfreq.model.link import INJECTION_TIMEOUT_S, LONGEST_FRAME_WORDS, Command, Settings, Status
 from gridfreq.model.timebase import Lock, trim_word
 
 _HANDOVER_CLOCKS = 4
-"""Between steps: to obey a command, to start the next step, and for the ADC's `valid` to fall."""
+"""From the end of one step to the start of the next, with a margin."""
 
 
-def busy_clocks(program: InstrumentProgram, processor: Processor) -> int:
+def busy_clocks(program: InstrumentProgram) -> int:
     """The most clocks that one sample can take, with every byte of its frames escaped."""
     framing = program.most_words * (Framer.WORD_BYTES - 1) + 2 * Framer.TRAILER_BYTES
-    return processor.clocks_per_sample + framing + _HANDOVER_CLOCKS
+    return assemble(trace(program, InstrumentInputs)).clocks_per_sample + framing + _HANDOVER_CLOCKS
 
 
 class Instrument(wiring.Component):
@@ -42,16 +45,18 @@ class Instrument(wiring.Component):
         program = InstrumentProgram(setup)
         if program.longest_frame > LONGEST_FRAME_WORDS:
             raise DesignError("the engines have too many settings to fit in the identity frame")
+        self.clocks_per_sample, period = (
+            busy_clocks(program),
+            math.floor(setup.clock_hz / setup.sample_rate_hz),
+        )
+        if self.clocks_per_sample > period:
+            raise DesignError(
+                f"a sample takes up to {self.clocks_per_sample} clocks, but at {setup.sample_rate_hz:g} Hz a "
+                f"{setup.clock_hz / 1e6:g} MHz clock gives {period}: choose fewer engines or a lower sample rate"
+            )
         self.processor = Processor(program, InstrumentInputs)
         self.port = Port(setup.clocks_a_bit, program.longest_frame)
         self.controller = create_controller(setup.adc, setup.clock_hz, setup.sample_rate_hz, setup.phases)
-        self.clocks_per_sample = busy_clocks(program, self.processor)
-        if self.clocks_per_sample > self.controller.period:
-            raise DesignError(
-                f"a sample takes up to {self.clocks_per_sample} clocks, but at {setup.sample_rate_hz:g} Hz a "
-                f"{setup.clock_hz / 1e6:g} MHz clock gives {self.controller.period}: "
-                "choose fewer engines or a lower sample rate"
-            )
         super().__init__(
             {
                 "adc": Out(PINS),
@@ -104,10 +109,7 @@ class Instrument(wiring.Component):
         def go_live() -> None:
             m.d.sync += [injecting.eq(0), restart.eq(injecting)]
 
-        with m.If(injecting & kind.matches(Command.SAMPLE, Command.BAD_SAMPLE) & commands.valid):
-            m.d.comb += commands.ready.eq(step.ready)
-        with m.Elif(commands.valid & ~step.valid):
-            m.d.comb += commands.ready.eq(1)
+        with m.If(commands.valid & commands.ready):
             with m.If(kind.matches(Command.CONFIGURE, Command.INJECT)):
                 m.d.sync += settings.eq(arguments[0])
             with m.Switch(kind):
@@ -125,27 +127,36 @@ class Instrument(wiring.Component):
     def _feed(self, m: Module, strobe: Value, restart: Signal, injecting: Signal) -> None:
         """A sample from the ADC starts a step at once. One from the host waits for room for its reply."""
         samples, commands, step = self.controller.o, self.port.commands, self.processor.i
-        sent = commands.valid & commands.payload.kind.matches(Command.SAMPLE, Command.BAD_SAMPLE)
         # Samples that come while the processor clears its memories are let go, or they would overrun.
         skipped = self.processor.reset_clocks // self.controller.period + 2
-        skip, room = Signal(range(skipped + 1), init=skipped), Signal()
+        skip = Signal(range(skipped + 1), init=skipped)
         with m.If(restart):
             m.d.sync += skip.eq(skipped)
         with m.Elif(strobe & (skip != 0)):
             m.d.sync += skip.eq(skip - 1)
         live = ~injecting & (skip == 0)
+
+        kind, idle = commands.payload.kind, ~step.valid & ~restart
+        injected = injecting & commands.valid & kind.matches(Command.SAMPLE, Command.BAD_SAMPLE)
+        m.d.comb += [samples.ready.eq(idle | ~live), commands.ready.eq(idle & (self.port.room | ~injected))]
+        m.d.comb += step.payload.injected.eq(injecting)
         with m.If(restart | step.ready):
             m.d.sync += step.valid.eq(0)
-        with m.Elif(~step.valid):
-            m.d.sync += step.valid.eq((live & samples.valid) | (injecting & sent & self.port.room))
-            m.d.sync += room.eq(self.port.room)
-        m.d.comb += [samples.ready.eq(~live | step.ready), step.payload.room.eq(room)]
-        m.d.comb += step.payload.injected.eq(injecting)
-        for phase, name in enumerate("abc"):
-            sample = Mux(injecting, commands.payload.arguments[phase], samples.payload.samples[phase])
-            m.d.comb += step.payload[name].eq(sample)
-        marked = commands.payload.kind == Command.BAD_SAMPLE
-        m.d.comb += step.payload.faults.eq(Mux(injecting, marked, samples.payload.faults))
+        with m.Elif(idle):
+            m.d.sync += step.valid.eq((live & samples.valid) | (injected & self.port.room))
+
+        # The step has its own copy, since a controller needs its register back before the period is over.
+        sources = {
+            name: Mux(injecting, commands.payload.arguments[phase], samples.payload.samples[phase])
+            for phase, name in enumerate("abc"[: self.setup.phases])
+        }
+        sources["faults"] = Mux(injecting, kind == Command.BAD_SAMPLE, samples.payload.faults)
+        sources["room"] = self.port.room
+        for name, source in sources.items():
+            copy = Signal(source.shape(), name=name, reset_less=True)
+            m.d.comb += step.payload[name].eq(copy)
+            with m.If(~step.valid):
+                m.d.sync += copy.eq(source)
 
     def _time(self, m: Module, strobe: Value) -> None:
         if self.setup.pps:

@@ -112,6 +112,14 @@ def capture_words(phases: int) -> int:
     return 1 + CAPTURE_BLOCK * phases
 
 
+def captured(words: NDArray[np.int32]) -> tuple[int, NDArray[np.int32], NDArray[np.int32]]:
+    """A `CAPTURE` frame's first sample count, its samples (n, phases), and their `AdcFault` bits."""
+    samples = words[1:].reshape(CAPTURE_BLOCK, -1).copy()
+    faults = samples[:, 0] & 0xFF
+    samples[:, 0] >>= 8
+    return int(words[0]), samples, faults
+
+
 def wire_bytes(words: int) -> float:
     """The mean length on the line of a frame with so many words after its header."""
     return (4 + 4 * words + CRC_BYTES) * (1 + len(ESCAPED) / 256) + 1
