@@ -31,9 +31,12 @@ class Family:
 
 # The UP5K's large RAMs cannot be initialised, and Amaranth gives every memory initial contents.
 # The datapath clears `history` itself, so those of that memory are dropped.
-_UNINITIALISED_HISTORY = "delete t:$meminit* r:MEMID=*history %i"
+_HISTORY_IN_SPRAM = 'delete t:$meminit* r:MEMID=*history %i; setattr -set ram_style "huge" m:*history'
+# Only products and their registers go into DSP blocks. With `synth_ice40 -dsp` adders go in too, where
+# nextpnr does not time them, and Yosys 0.71 loses a multiplier when two registered products are added.
+_PRODUCTS_IN_DSP = "proc; opt -nodffe -nosdff; wreduce t:$mul; ice40_dsp t:$mul t:$dff"
 
-ICE40 = Family("ice40", "-dsp -spram", _UNINITIALISED_HISTORY)
+ICE40 = Family("ice40", "-spram", f"{_HISTORY_IN_SPRAM}; {_PRODUCTS_IN_DSP}")
 ECP5 = Family("ecp5", "")
 FAMILIES = {family.name: family for family in (ICE40, ECP5)}
 

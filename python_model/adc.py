@@ -85,7 +85,8 @@ class Adc(ABC):
         if nearest > fastest:
             raise DesignError(
                 f"the {self.name.upper()} cannot be read at {sample_rate_hz:g} Hz: with {phases} "
-                f"phase{'s' * (phases > 1)} and a {clock_hz / 1e6:g} MHz clock its bus allows {int(fastest)} Hz"
+                f"phase{'s' * (phases > 1)} and a {clock_hz / 1e6:g} MHz clock, "
+                f"its bus allows {int(fastest)} Hz"
             )
 
 

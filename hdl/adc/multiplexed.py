@@ -1,4 +1,4 @@
-"""Controllers of the 12-bit multiplexed ADCs: phases A, B and C on channels 0, 1 and 2, biased to mid-range."""
+"""Controllers of the 12-bit multiplexed ADCs: the phases on channels 0, 1 and 2, biased to mid-range."""
 
 from abc import abstractmethod
 
@@ -80,7 +80,7 @@ class MultiplexedController(Controller):
 
 
 class Mcp3208Controller(MultiplexedController):
-    """Microchip MCP3208 (datasheet DS21298). It has no settings to lose; its null bit shows that it is there."""
+    """Microchip MCP3208 (datasheet DS21298). It has no settings to lose. Its null bit shows it is there."""
 
     def __init__(self, clock_hz: float, sample_rate_hz: float, phases: int) -> None:
         spi = SpiFramer(MCP3208, clock_hz, mode=0, command_bits=5)

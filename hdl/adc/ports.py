@@ -33,9 +33,6 @@ class Controller(wiring.Component):
     `OVERRUN`. After reset, nothing is offered until the chip has been set up or has failed.
     """
 
-    pins: Out(PINS)
-    o: Out(stream.Signature(SAMPLE))
-
     def __init__(self, adc: Adc, clock_hz: float, sample_rate_hz: float, phases: int) -> None:
         adc.check(clock_hz, sample_rate_hz, phases)
         self.adc = adc
@@ -46,7 +43,7 @@ class Controller(wiring.Component):
         """Clocks in a sample period."""
         self.stuck_samples = round(adc.stuck_s * sample_rate_hz)
         """So many repeats of one sample mean that the chip is stuck."""
-        super().__init__()
+        super().__init__({"pins": Out(PINS), "o": Out(stream.Signature(SAMPLE))})
 
     def _offer(self, m: Module, due: Value, blocked: Value, faults: Value) -> None:
         """Drive `o.valid` and the fault bits. A sample that is `due` while `blocked` is lost."""

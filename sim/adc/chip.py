@@ -16,6 +16,7 @@ from amaranth.lib.wiring import In, Out
 from gridfreq.hdl.adc.ports import PINS
 
 FULL_SCALE = 1 << 23
+SWITCHES = ("absent", "frozen", "corrupt", "dout_low", "upset")
 
 
 class Violation(enum.IntFlag):
@@ -72,24 +73,22 @@ class Chip(wiring.Component):
     violations  the `Violation` bits, which stay set
     """
 
-    pins: In(PINS)
-    analog: In(signed(32)).array(3)
-    sampling: Out(1)
-    clock_ppm: In(signed(32))
-    absent: In(1)
-    frozen: In(1)
-    corrupt: In(1)
-    dout_low: In(1)
-    upset: In(1)
-    violations: Out(len(Violation))
-
     limits: BusLimits
     corrupt_bit: int
     """The bit of a frame that `corrupt` inverts, counted from 0."""
 
     def __init__(self, clock_hz: float) -> None:
         self.clock_hz = clock_hz
-        super().__init__()
+        super().__init__(
+            {
+                "pins": In(PINS),
+                "analog": In(signed(32)).array(3),
+                "sampling": Out(1),
+                "clock_ppm": In(signed(32)),
+                **{switch: In(1) for switch in SWITCHES},
+                "violations": Out(len(Violation)),
+            }
+        )
         # Each is high in the clock that follows the edge.
         self._begins, self._ends = Signal(name="begins"), Signal(name="ends")
         self._reads, self._writes = Signal(name="reads"), Signal(name="writes")
