@@ -41,6 +41,7 @@ class Instrument(wiring.Component):
     """
 
     def __init__(self, setup: Setup) -> None:
+        self._MustUse__silence = True  # a refusal is one message, with no warning of an unused component
         self.setup = setup
         program = InstrumentProgram(setup)
         if program.longest_frame > LONGEST_FRAME_WORDS:
@@ -191,4 +192,5 @@ class Instrument(wiring.Component):
         m.submodules.faults = faults = FaultDisplay(round(FAULT_HOLD_S * self.setup.sample_rate_hz))
         m.d.comb += [faults.strobe.eq(strobe), faults.faults.eq(self.controller.o.payload.faults)]
         m.d.comb += [leds.fault.eq(faults.code != 0), leds.fault_code.eq(faults.code)]
-        m.d.comb += [leds.trip.eq(self.trips != 0), leds.injecting.eq(injecting)]
+        m.d.comb += leds.trip.eq(self.trips != 0)
+        m.d.sync += leds.injecting.eq(injecting)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from amaranth import ClockDomain, Module, signed
+from amaranth import ClockDomain, Module, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -22,7 +22,10 @@ CHIP_FAULTS = ("absent", "frozen", "corrupt", "dout_low", "upset")
 
 
 class Rig(wiring.Component):
-    """The instrument's own pins but the ADC's, and the chip's inputs, named as in `Chip`."""
+    """The instrument's own pins but the ADC's, and the chip's inputs, named as in `Chip`.
+
+    A rise of `upset` resets the chip once, as a frame ends. Held in reset, it would merely seem absent.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self._instrument = Instrument(setup)
@@ -47,7 +50,11 @@ class Rig(wiring.Component):
         m.d.comb += [instrument.rx.eq(self.rx), instrument.pps.eq(self.pps), self.tx.eq(instrument.tx)]
         m.d.comb += [self.trips.eq(instrument.trips), self.leds.eq(instrument.leds)]
         m.d.comb += [level.eq(getattr(self, name)) for level, name in zip(chip.analog, "abc", strict=True)]
-        m.d.sync += [getattr(chip, name).eq(getattr(self, name)) for name in CHIP_FAULTS]
+        m.d.sync += [getattr(chip, name).eq(getattr(self, name)) for name in CHIP_FAULTS if name != "upset"]
+        deselected, upset = Signal(), Signal()
+        m.d.sync += [deselected.eq(chip.pins.cs_n), chip.upset.eq(0)]
+        with m.If(chip.pins.cs_n & ~deselected):
+            m.d.sync += [upset.eq(self.upset), chip.upset.eq(self.upset & ~upset)]
         m.d.comb += [self.sampling.eq(chip.sampling), self.violations.eq(chip.violations)]
         return m
 

@@ -13,6 +13,7 @@ from gridfreq.model import link
 from gridfreq.model.design import Design
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument_program import InstrumentInputs, InstrumentProgram
+from gridfreq.model.kernel import wrap
 from gridfreq.model.readings import Readings
 
 TWO_ENGINES = Setup(
@@ -23,6 +24,12 @@ TWO_ENGINES = Setup(
 
 def frame_bytes(kind, words):
     return link.enclose(np.array([link.header(kind, len(words)), *words], "<i4").tobytes())
+
+
+def report(count, settings=80, **words):
+    """The words of a report. Those not given are 0."""
+    words |= {"count": wrap(count), "settings": settings}
+    return np.array([words.get(name, 0) for name in link.REPORT_WORDS], np.int32)
 
 
 def run_program(setup, counts, program=None, **columns):

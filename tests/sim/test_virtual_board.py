@@ -1,0 +1,151 @@
+"""The instrument at its pins, under Verilator: ADC faults, trips, injection and the time base."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gridfreq.boards.instrument import Instrument
+from gridfreq.hdl.indicators import FAULT_HOLD_S, fault_code
+from gridfreq.live.board import Board
+from gridfreq.live.injection import BoardEngine
+from gridfreq.model.adc import AdcFault
+from gridfreq.model.errors import DesignError
+from gridfreq.model.formats import quantise
+from gridfreq.model.link import INJECTION_TIMEOUT_S, Command, Settings
+from gridfreq.model.readings import Readings, Reason, wrap_degrees
+from gridfreq.model.relay import RelayModel
+from gridfreq.model.signals import ramp, tone
+from gridfreq.model.timebase import Lock
+from gridfreq.sim.virtual import VirtualBoard, default_setup
+from support.link import TWO_ENGINES, gather, joined, until
+
+FAULTS = [
+    ("absent", 1, 0.05, AdcFault.ABSENT),
+    ("frozen", 1, 0.05, AdcFault.STUCK),
+    ("corrupt", 1, 0.001, AdcFault.CRC),
+    ("gain", 1.6, 0.02, AdcFault.CLIPPING),
+    ("upset", 1, 0.001, AdcFault.RESET),
+]
+
+
+def all_valid(update):
+    return update.readings.valid.all()
+
+
+def pins_between(virtual, start_s, end_s=np.inf):
+    return [pins for pins in list(virtual.pins) if start_s <= pins.time_s < end_s]
+
+
+@pytest.mark.parametrize("adc", ["ads131m04", "mcp3208"])
+def test_each_adc_fault_shows_in_status_and_leds_spoils_readings_and_clears(adc):
+    setup, faults = (None, FAULTS) if adc == "ads131m04" else (TWO_ENGINES, [FAULTS[0], FAULTS[3]])
+    with VirtualBoard(setup) as virtual, Board.open(virtual.port) as board:
+        updates = board.updates(50)
+        assert not any(update.faults for update in gather(updates, all_valid))
+        for control, level, seconds, fault in faults:
+            until(lambda: virtual.pins[-1].leds.valid and not virtual.pins[-1].leds.fault)
+            start_s = virtual.time_s + 0.15
+            virtual.set(control, level, start_s)
+            virtual.set(control, control == "gain", start_s + seconds)
+            spoilt = gather(updates, lambda update: update.faults)[-1:] + gather(updates, all_valid)
+            assert any(update.faults & fault for update in spoilt), control
+            assert all((u.readings.reason & Reason.INPUT_FAULT).all() for u in spoilt if u.faults)
+            assert not spoilt[-1].faults and not any(update.lost for update in spoilt)
+
+            until(lambda: not virtual.pins[-1].leds.fault)
+            lit = [pins for pins in pins_between(virtual, start_s) if pins.leds.fault]
+            assert fault_code(fault) in {pins.leds.fault_code for pins in lit}, control
+            assert not lit[1].leds.valid
+            assert lit[-1].time_s - lit[0].time_s > FAULT_HOLD_S - 0.06
+        assert not any(pins.trips or pins.violations for pins in list(virtual.pins))
+
+
+def test_under_frequency_raises_its_trip_pin_in_time_and_a_fault_drops_it():
+    falling = ramp(49, 48.6, 0.5, start_s=0.3)
+    with VirtualBoard(signal=falling, seconds=20) as virtual, Board.open(virtual.port) as board:
+        assert gather(board.updates(50), lambda update: update.trips)[-1].trips == 1
+        virtual.set("absent", 1)
+        until(lambda: virtual.pins[-1].leds.fault and not virtual.pins[-1].trips)
+        tripped = [pins for pins in list(virtual.pins) if pins.trips]
+    crossing_s, delay_s = 0.7, virtual.setup.relay.stages[0].delay_s
+    assert 0 < tripped[0].time_s - crossing_s - delay_s < 0.04
+    assert all(pins.trips == 1 and pins.leds.trip and pins.leds.valid for pins in tripped)
+
+
+def test_injection_starts_from_reset_never_trips_and_ends_when_the_host_vanishes():
+    with VirtualBoard(signal=tone(48), seconds=1) as virtual:
+        board, setup = Board(virtual.port), virtual.setup
+        until(lambda: virtual.pins and virtual.pins[-1].trips)
+        counts = quantise(tone(47).sample(setup.sample_rate_hz, 0.4, 3))
+        with BoardEngine(board, 0) as engine:
+            words = engine.words(counts, np.arange(len(counts)) == 20)
+        assert engine.differences == 0
+        assert RelayModel(setup.relay, setup.sample_rate_hz).trips(words)[-1] == 0b11
+        until(lambda: virtual.pins[-1].trips)
+        injecting = [pins for pins in list(virtual.pins) if pins.leds.injecting]
+        assert injecting and not any(pins.trips for pins in injecting)
+
+        before_s = virtual.time_s
+        board.connection.send(Command.INJECT, Settings.word(1))
+        board.connection.close()
+        until(lambda: virtual.pins[-1].leds.injecting)
+        until(lambda: virtual.pins[-1].trips)
+    times = [pins.time_s for pins in pins_between(virtual, before_s) if pins.leds.injecting]
+    assert times[-1] - times[0] == pytest.approx(INJECTION_TIMEOUT_S, abs=0.06)
+    assert not any(pins.leds.fault for pins in virtual.pins)
+
+
+def test_a_full_line_drops_whole_frames_and_never_delays_a_sample():
+    with VirtualBoard(TWO_ENGINES) as virtual, Board.open(virtual.port) as board:
+        board.fastest_rate_hz = lambda capture: np.inf
+        updates = board.updates(TWO_ENGINES.sample_rate_hz)
+        seen = gather(updates, all_valid)
+        damaged = board.connection.parser.damaged
+        seen += gather(updates, lambda update: update.readings.time_s[0] > seen[-1].readings.time_s[0] + 0.1)
+        assert board.connection.parser.damaged == damaged
+    assert 0.5 < sum(update.lost for update in seen) / len(joined(seen)) < 0.65
+    assert not any(update.faults for update in seen)
+
+
+def test_a_crystal_50_ppm_fast_is_corrected_by_the_trim_the_1pps_and_holdover():
+    signal = tone(50.25, degrees=30)
+
+    def settled(updates, enough):
+        start_s = gather(updates, enough)[-1].readings.time_s[-1]
+        seen = gather(updates, lambda update: update.readings.time_s[-1] > start_s + 0.3)
+        assert all(map(enough, seen))
+        return joined(seen), seen[-1]
+
+    def error_mhz(readings):
+        return 1e3 * (readings.frequency_hz - 50.25)
+
+    with VirtualBoard(signal=signal, seconds=4, clock_ppm=50) as virtual, Board.open(virtual.port) as board:
+        virtual.set("pps", 0)
+        free, _ = settled(board.updates(50), all_valid)
+        assert error_mhz(free).mean() == pytest.approx(-50.25 * 0.05, abs=0.05)
+
+        trimmed, last = settled(board.updates(50, trim_ppm=50), all_valid)
+        assert np.abs(error_mhz(trimmed)).max() < 0.1 and last.lock == Lock.FREE
+
+        updates = board.updates(50, trim_ppm=0)
+        virtual.set("pps", 1, np.floor(virtual.time_s) + 0.5)
+        locked, last = settled(updates, lambda update: update.lock == Lock.LOCKED)
+        assert np.abs(error_mhz(locked)).max() < 0.1
+        assert last.correction_ppm == pytest.approx(50, abs=0.6) and virtual.pins[-1].leds.locked
+
+        virtual.set("pps", 0)
+        held, _ = settled(updates, lambda update: update.lock == Lock.HOLDOVER)
+        assert np.abs(error_mhz(held)).max() < 0.1 and not virtual.pins[-1].leds.locked
+
+    # The pulses do not say which second it is, and this wave's angle repeats every four.
+    both = Readings.join([locked, held])
+    errors = [
+        np.abs(wrap_degrees(both.angle_deg - signal.angle_deg(both.time_s + s, 50))).max() for s in range(4)
+    ]
+    assert min(errors) < 0.06  # 3 microseconds
+
+
+def test_an_instrument_that_cannot_keep_up_is_refused():
+    with pytest.raises(DesignError, match="fewer engines"):
+        Instrument(replace(default_setup(), clock_hz=1_600_000, baud=400_000))
