@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from gridfreq.model.design import Design
@@ -12,12 +13,11 @@ from gridfreq.model.software.method import HIGHEST_HZ, Method
 from gridfreq.model.software.streams import History, Values
 from gridfreq.model.software.witness import Witness
 
-AGREEMENT_HZ = 0.07
-"""The furthest that a valid reading lies from the frequency that the waveform shows."""
-BEND_HZ = 0.15
-"""The largest valid second difference of that frequency over half cycles: a jump of about 1.5 degrees."""
+DOUBT_HZ = 0.09
+"""The most that a valid reading may differ from the frequency that the waveform shows, that frequency's
+own bend included. A phase jump of one degree bends it by about as much."""
 LEVEL_BEND = 0.02
-"""The same of the level, as a share of it: twice what 10 % modulation at 5 Hz gives."""
+"""The largest valid bend of the level, as a share of it: twice what 10 % modulation at 5 Hz gives."""
 
 _CHECKS_PER_CYCLE = 4
 _BLOCK = 1 << 14
@@ -38,6 +38,12 @@ def _bend(values: Floats) -> Floats:
     return np.pad(np.abs(values[: -2 * gap] - 2 * values[gap:-gap] + values[2 * gap :]), gap)
 
 
+def _largest_near(values: Floats) -> Floats:
+    """The largest of the checks' values within half a cycle of each."""
+    gap = _CHECKS_PER_CYCLE // 2
+    return sliding_window_view(np.pad(values, gap), 2 * gap + 1).max(axis=1)
+
+
 class SoftwareEstimator:
     """One reading a sample, valid only if the waveform around it bears it out.
 
@@ -53,7 +59,7 @@ class SoftwareEstimator:
         self._shift = math.ceil(method.delay)
         self._window = max(self._shift, self._witness.reach)
         """A reading and its check depend on the samples this close to its instant."""
-        self._margin = max(2 * method.cycle, len(method.rocof_taps) // 2)
+        self._margin = max(method.cycle + 6 * self._stride, len(method.rocof_taps) // 2)
         length = 2 * (self._margin + self._window)
         self._waves, self._faults = History(length), History(length, False)
         self._frequencies, self._phasors = History(length, np.nan), History(length, np.nan)
@@ -126,15 +132,17 @@ class SoftwareEstimator:
             return flags
 
         shown_hz = np.interp(instants, first + checks, seen.frequency_hz)
+        bend_hz = _bend(seen.frequency_hz)
+        # Noise moves the witness and the method alike, but it also bends the witness's frequency.
+        doubt_hz = np.abs(frequency - shown_hz) + np.interp(instants, first + checks, _largest_near(bend_hz))
         tests = {
             Reason.WARM_UP: instants < self._window,
             Reason.INPUT_FAULT: _near(fault, self._window)[self._window : -self._window],
             Reason.LOW_SIGNAL: at_checks(seen.level_rms < Design.min_level),
             Reason.OUT_OF_RANGE: ~((frequency >= self.method.lowest_hz) & (frequency <= HIGHEST_HZ)),
-            Reason.LOW_QUALITY: at_checks(seen.quality < Design.min_quality)
-            | (np.abs(frequency - shown_hz) > AGREEMENT_HZ),
+            Reason.LOW_QUALITY: at_checks(seen.quality < Design.min_quality) | (doubt_hz > DOUBT_HZ),
             Reason.ABRUPT_CHANGE: at_checks(
-                (_bend(seen.frequency_hz) > BEND_HZ) | (_bend(seen.level_rms) > LEVEL_BEND * seen.level_rms)
+                (bend_hz > DOUBT_HZ) | (_bend(seen.level_rms) > LEVEL_BEND * seen.level_rms)
             ),
         }
         reason = np.zeros(len(frequency), np.uint8)

@@ -8,6 +8,7 @@ import numpy as np
 from gridfreq.model.design import Design
 from gridfreq.model.engines import orthogonal as engine
 from gridfreq.model.engines.method import tracked_range_hz
+from gridfreq.model.engines.supervisor import Supervisor
 from gridfreq.model.engines.taps import gain, hamming, orthogonal_pair, slope
 from gridfreq.model.readings import Floats
 from gridfreq.model.software.line_enhancer import LineEnhancer
@@ -19,7 +20,7 @@ _FASTEST_HZ = 120
 
 def kaiser(design: Design) -> Floats:
     """The thesis's 103 taps at 80 samples a cycle: 40 dB down from the second harmonic on."""
-    return lowpass(design.samples(103 / 80), 1.1 * design.nominal_hz / design.sample_rate_hz, beta=3.4)
+    return lowpass(design.samples(103 / 80), design.nominal_hz / design.sample_rate_hz, beta=3.8)
 
 
 @numba.njit(cache=True)
@@ -81,11 +82,9 @@ class Orthogonal(Method):
         self._wait, self._half_sample_more = Delay(post // 2), post % 2
         self.delay = self._pre_filter.delay + (design.cycle - 1 + post) / 2
 
-        span = design.samples((2 + post / design.cycle) / 4)
-        stride = max(1, span // 20)
-        half = round(span / stride)
-        self.rocof_taps = np.zeros(2 * half * stride + 1)
-        self.rocof_taps[::stride] = slope(2 * half + 1, stride / rate)
+        spacing = Supervisor(design, engine.Orthogonal(design))._slope
+        self.rocof_taps = np.zeros(spacing.span)
+        self.rocof_taps[:: spacing.stride] = slope(len(spacing.taps.values), spacing.stride / rate)
 
     def measure(self, wave: Values) -> Estimates:
         filtered = self._pre_filter(wave)
