@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth import Cat, Const, Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -49,7 +49,8 @@ class MultiplyAccumulate(wiring.Component):
         with m.If(self.start.any()):
             m.d.sync += total.eq(Cat(self.start == bit + 2 for bit in range(62)))
         with m.Elif(stages[1]):
-            upper = Cat(low[half:], (high + correction)[:WORD_BITS]) + (cross + other_cross)
+            # Yosys 0.71 with -dsp loses a multiplier if two registered products meet in one adder.
+            upper = Cat(low[half:], high) + cross + other_cross + Cat(Const(0, half), correction)
             m.d.sync += total.eq(total + Cat(low[:half], upper))
         m.d.comb += self.total.eq(total)
         return m

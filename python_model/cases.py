@@ -63,7 +63,8 @@ def trials(case: str, nominal: float, count: int = 8, seed: int = 1) -> Iterator
         yield from _ramps(nominal, float(case.removeprefix("ramp")), count, random)
     elif case == "out of band":
         low, high = np.linspace(10, nominal / 2, count), np.linspace(1.5 * nominal, 2 * nominal, count)
-        for hertz in [*low, *high]:
+        # The worst tones lie just inside the filter's stop band.
+        for hertz in [*low, *high, *(nominal / 2 - np.arange(1, 4)), *(1.5 * nominal + np.arange(1, 4))]:
             for signal in _tones(0.95 * nominal, 1.05 * nominal, 0, random):
                 yield Trial(replace(signal, interference={hertz: 0.1}))
     else:

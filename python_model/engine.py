@@ -1,5 +1,7 @@
 """The integer model as a streaming estimator."""
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,11 @@ from gridfreq.model.kernel.machine import Machine, Words
 from gridfreq.model.readings import Floats, Readings
 
 Faults = NDArray[np.bool_] | None
+
+
+@functools.lru_cache(maxsize=32)
+def _after_reset(design: Design) -> Machine:
+    return Machine(MeterProgram(design), Sample)
 
 
 class Engine:
@@ -28,7 +35,7 @@ class Engine:
     def words(self, counts: Words, fault: Faults = None) -> Words:
         """One measurement, a row of `MEASUREMENT_WORDS`, for each row of 24-bit samples."""
         if self._machine is None:
-            self._machine = Machine(MeterProgram(self.design), Sample)
+            self._machine = _after_reset(self.design).copy()
         return self._machine.run(self.inputs(counts, fault)).reshape(-1, len(MEASUREMENT_WORDS))
 
     def inputs(self, counts: Words, fault: Faults = None) -> Words:

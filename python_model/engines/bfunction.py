@@ -26,7 +26,7 @@ class BFunction(Method):
 
     def __init__(self, design: Design, first_period: int | None = None) -> None:
         cycles = design.smoothing_cycles or (6 if design.metering else 2)
-        super().__init__(design, window_cycles=2 + cycles, span_cycles=(2 + cycles) / 4)
+        super().__init__(design, window_cycles=2 + cycles)
         self._longest = longest_period(design)
         self._shortest = math.floor(design.sample_rate_hz / tracked_range_hz(design)[1])
         self._nominal = design.cycle
@@ -38,21 +38,22 @@ class BFunction(Method):
         self._last_b = self._last_lag = self._crossed = 0
         self._raw_period = design.cycle << PERIOD_FRACTION
 
-        self._low_pass = Fir(hamming(design.samples(cycles)), design.coefficient_bits)
+        # T goes up and down in turn, so the filter takes the mean of each pair, at half the rate.
+        self._low_pass = Fir(hamming(design.samples(cycles / 2)), design.coefficient_bits, stride=2)
         self._periods = Line(self._low_pass.span)
-        self._low_pass_delay = fixed((self._low_pass.span - 1) / 2, DELAY_FRACTION)
+        self._low_pass_delay = fixed(self._low_pass.span / 2, DELAY_FRACTION)
         # The quotient of this and the period is the frequency as a share of 128 Hz.
         self._rate_by_128 = fixed(design.sample_rate_hz / 2 ** (31 - FREQUENCY_FRACTION), PERIOD_FRACTION)
 
         self._swing = MovingSum(self._longest)
         self._swing_shift = SAMPLE_FRACTION - headroom(4 * 4 / 3, self._longest)
-        # A sine's mean |x[n] - x[n-T/2]| is 4 sqrt(2) / pi of its RMS.
-        per_channel = math.pi / (4 * math.sqrt(2)) / len(self._slopes)
+        per_channel = math.pi / (4 * math.sqrt(2) - 2) / len(self._slopes)
         self._to_rms = fixed(per_channel, MAGNITUDE_FRACTION - SAMPLE_FRACTION + self._swing_shift + 8)
 
     def step(self, front: Front, guide: Guide) -> None:
         lag = self._lag
         b = clamp(self._b(front, lag), -_B_LIMIT, _B_LIMIT)
+        last_period = self._raw_period
         self._find_zero(b, lag)
         self._last_b, self._last_lag = b, lag
         self._lag = lag + 1 if b > 0 else lag - 1
@@ -62,7 +63,7 @@ class BFunction(Method):
             self._lag = self._nominal
             self.unlocked = 1
 
-        self._periods.push(self._raw_period)
+        self._periods.push(self._raw_period + last_period >> 1)
         period = self._low_pass.of(self._periods)
         self.frequency = divide(self._rate_by_128, period, 27) << 4
         # B is centred T + 1/2 samples back, and a crossing half a sample more.
@@ -102,11 +103,15 @@ class BFunction(Method):
             self._raw_period = lag << PERIOD_FRACTION
 
     def _measure_level(self, front: Front) -> None:
-        """From the swing over half a period, so that neither DC nor twice the frequency counts."""
+        """The swing over half a period less half that over a quarter, scaled to a sine's RMS.
+
+        DC adds nothing to it, and it is below zero if T has settled on two periods.
+        """
         whole = self.period >> PERIOD_FRACTION
         swing = 0
         for x in front.channels:
-            swing += abs(x[0] - x[whole >> 1])
+            newest = x[0]
+            swing += abs(newest - x[whole >> 1]) - (abs(newest - x[whole >> 2]) >> 1)
         self._swing.push(narrow(swing * 256, self._swing_shift + 8))
         mean = narrow(self._swing.last(whole) * self.tuning, 28)
-        self.magnitude = narrow(mean * self._to_rms, 8)
+        self.magnitude = max(narrow(mean * self._to_rms, 8), 0)

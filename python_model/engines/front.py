@@ -26,8 +26,10 @@ class Front:
         # The B-function looks back two periods; everything else, one.
         reach = max(longest_period(d) * (2 if d.method == "bfunction" else 1) for d in designs)
         self.channels = [Line(reach + 4) for _ in range(2 if self.three_phase else 1)]
-        # Room for the squared difference of two waveforms, and for twice the energy.
-        self.square_shift = 2 * SAMPLE_FRACTION - headroom(4 * PEAK**2, longest)
+        # Room for the squared difference of two waveforms, and for twice the energy. The tracker's long
+        # period sets it for every method, so an engine's words do not depend on which others share it.
+        most = longest_period(Design("tracker", sample_rate_hz=designs[0].sample_rate_hz))
+        self.square_shift = 2 * SAMPLE_FRACTION - headroom(4 * PEAK**2, most)
         self.energy = MovingSum(2 * longest)
         self.alpha = 0
         self.beta = 0

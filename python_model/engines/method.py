@@ -48,11 +48,15 @@ class Method:
     has_phasor = True
     """If not, `magnitude` serves only to judge the signal's level."""
 
-    def __init__(self, design: Design, window_cycles: float, span_cycles: float) -> None:
+    def __init__(
+        self, design: Design, window_cycles: float, span_cycles: float = 0, bend_hz: float = 0
+    ) -> None:
         self.window_cycles = window_cycles
         """The input that one result depends on, at nominal frequency."""
-        self.span_cycles = span_cycles
+        self.span_cycles = span_cycles or window_cycles / 4
         """How far to look before and after a result, for its ROCOF and for abrupt change."""
+        self.bend_hz = bend_hz or min(0.25, 1 / window_cycles)
+        """The default of `Design.max_bend_hz`: about a quarter of the pulse from a 10 degree jump."""
         rate = design.sample_rate_hz
         self.nominal_step = fixed(design.nominal_hz / rate, STEP_FRACTION)
         self.lowest_step, self.highest_step = (

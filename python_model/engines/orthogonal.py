@@ -48,16 +48,24 @@ class _Channel:
     def __init__(self, design: Design) -> None:
         bits = design.coefficient_bits
         self._pre_filter = Fir(hamming(design.cycle), bits)
-        self._in_phase, self._quadrature = (Fir(taps, bits) for taps in orthogonal_pair(design.cycle))
-        self._filtered = Line(design.cycle)
+        # With an even length, the pair's second half is its first negated: subtracting the samples
+        # half a cycle apart halves the products.
+        self._fold = 0 if design.cycle % 2 else design.cycle // 2
+        length = design.cycle - self._fold
+        self._in_phase, self._quadrature = (Fir(t[:length], bits) for t in orthogonal_pair(design.cycle))
+        self._filtered, self._folded = Line(length + 1), Line(length)
         self.i = self.q = self.last_i = self.last_q = 0
 
     def step(self, samples: Line) -> None:
-        self._filtered.push(self._pre_filter.of(samples, more_bits=_SIGNAL_FRACTION - SAMPLE_FRACTION))
+        filtered = self._pre_filter.of(samples, more_bits=_SIGNAL_FRACTION - SAMPLE_FRACTION)
+        if self._fold:
+            self._filtered.push(filtered)
+            filtered -= self._filtered[self._fold]
+        self._folded.push(filtered)
         self.last_i = self.i
         self.last_q = self.q
-        self.i = self._in_phase.of(self._filtered)
-        self.q = self._quadrature.of(self._filtered)
+        self.i = self._in_phase.of(self._folded)
+        self.q = self._quadrature.of(self._folded)
 
 
 class _WeightedPredictor:
@@ -94,8 +102,7 @@ class Orthogonal(Method):
 
     def __init__(self, design: Design) -> None:
         post = post_filter_length(design)
-        window = 2 + post / design.cycle
-        super().__init__(design, window, span_cycles=window / 4)
+        super().__init__(design, window_cycles=2 + post / design.cycle)
         self._channels = [_Channel(design) for _ in range(2 if design.phases == 3 else 1)]
         steps = np.linspace(self.lowest_step, self.highest_step, 2**_TABLE_BITS + 1) / 2**STEP_FRACTION
         self._in_phase_gains, self._quadrature_gains = (

@@ -2,7 +2,7 @@
 
 from gridfreq.model.design import Design
 from gridfreq.model.engines.front import Front
-from gridfreq.model.engines.method import STEP_FRACTION, Method, longest_period
+from gridfreq.model.engines.method import Method, longest_period
 from gridfreq.model.engines.quality import Quality
 from gridfreq.model.engines.sums import PERIOD_FRACTION
 from gridfreq.model.engines.taps import Fir, slope
@@ -17,15 +17,9 @@ from gridfreq.model.formats import (
 from gridfreq.model.kernel import Line, narrow
 from gridfreq.model.readings import Reason
 
-_CYCLE_FRACTION = 24
 _RANGE_MARGIN_HZ = 0.1
 """A signal at the very edge of the method's range stays valid."""
 _LOST_AFTER_S = 0.5
-
-
-def bend_limit_hz(design: Design, span_cycles: float) -> float:
-    """By default, a little above what the start of a 15 Hz/s ramp or 0.1 rad of modulation at 5 Hz gives."""
-    return design.max_bend_hz or min(0.1 + 0.2 * span_cycles, 0.3)
 
 
 class Supervisor:
@@ -38,7 +32,7 @@ class Supervisor:
 
     def __init__(self, design: Design, method: Method) -> None:
         window, span = method.window_cycles, method.span_cycles
-        stride = max(1, design.samples(span) // 20)
+        stride = max(1, design.samples(span) // 10)
         half = round(design.samples(span) / stride)
         self._span = half * stride
         self._slope = Fir(
@@ -49,6 +43,8 @@ class Supervisor:
         self._quality_age = self._span + design.samples(window / 2 - 1)
 
         self._span_cycles = fixed(span, 8)
+        # A metering filter's pulse grows no narrower at a higher frequency.
+        self._least_gap = self._span if design.metering else 0
         self._frequencies = Line(2 * max(self._span, round(span * longest_period(design)) + 1) + 1)
         self._magnitudes = Line(2 * self._span + 1)
         self._phases = Line(self._span + 1)
@@ -62,14 +58,14 @@ class Supervisor:
         self._min_quality = fixed(design.min_quality, QUALITY_FRACTION)
         self._max_level_change = fixed(design.max_level_change, 16)
         self._bend_per_step = (
-            fixed(bend_limit_hz(design, span), FREQUENCY_FRACTION + 20) // method.nominal_step
+            fixed(design.max_bend_hz or method.bend_hz, FREQUENCY_FRACTION + 20) // method.nominal_step
         )
 
-        # Waits are in cycles of the signal, but never faster than nominal.
-        self._flush = fixed(window + span, _CYCLE_FRACTION)
-        self._after_low_quality = fixed(window + span - 1, _CYCLE_FRACTION)
-        self._after_change = fixed(window / 2 + span, _CYCLE_FRACTION)
-        self._after_filling = fixed(span, _CYCLE_FRACTION)
+        self._cycle = design.cycle
+        self._flush = design.samples(window + span)
+        self._after_low_quality = design.samples(window + span - 1)
+        self._after_change = design.samples(window / 2 + span)
+        self._after_filling = design.samples(span)
         self._coast_samples = design.samples(2 * window + 2 * span)
         self._lost_samples = round(_LOST_AFTER_S * design.sample_rate_hz)
         self._wait = 0
@@ -94,19 +90,20 @@ class Supervisor:
     def step(self, front: Front, method: Method) -> None:
         quality = self._quality.step(front, method.period)
         self._look_back(method, quality)
-        pace = min(method.tuning, method.nominal_step)
-        self._wait -= pace >> STEP_FRACTION - _CYCLE_FRACTION
-        if self._wait <= 0:
-            self._wait = 0
-            self.reason = 0
+        if self.reason:
+            # The waits are set for nominal frequency. Below it, up to three periods in them are longer.
+            longer = max((method.period >> PERIOD_FRACTION) - self._cycle, 0)
+            self._wait -= 1
+            if self._wait + longer + longer + longer <= 0:
+                self.reason = 0
         if front.fault:
             self._fail(Reason.INPUT_FAULT, self._flush)
         if self.filling:
             self.filling -= 1
             self._fail(Reason.WARM_UP, self._after_filling)
         else:
-            self._judge(method, quality, pace)
-        self._guide()
+            self._judge(method, quality)
+        self._guide(method.magnitude, quality)
 
     def _look_back(self, method: Method, quality: int) -> None:
         self._frequencies.push(method.frequency)
@@ -126,7 +123,7 @@ class Supervisor:
         self.reason |= reason
         self._wait = max(self._wait, wait)
 
-    def _judge(self, method: Method, quality: int, pace: int) -> None:
+    def _judge(self, method: Method, quality: int) -> None:
         level, earlier = method.magnitude, self._magnitudes[2 * self._span]
         if level < self._min_level:
             self._fail(Reason.LOW_SIGNAL, self._flush)
@@ -138,16 +135,19 @@ class Supervisor:
             self._fail(Reason.OUT_OF_RANGE, self._after_filling)
         # The second difference of frequency is blind to a ramp, however steep, but not to the pulse
         # that a jump of phase makes. That pulse is lower and wider at a lower frequency.
-        gap = narrow(method.period * self._span_cycles, PERIOD_FRACTION + 8)
+        gap = max(narrow(method.period * self._span_cycles, PERIOD_FRACTION + 8), self._least_gap)
         middle = self._frequencies[gap]
         bend = (method.frequency - middle >> 1) - (middle - self._frequencies[gap + gap] >> 1)
-        bend_limit = narrow(pace * self._bend_per_step, 21)
+        bend_limit = narrow(min(method.tuning, method.nominal_step) * self._bend_per_step, 21)
         level_limit = narrow(max(level, earlier) * self._max_level_change, 16)
         if abs(bend) > bend_limit or abs(level - earlier) > level_limit:
             self._fail(Reason.ABRUPT_CHANGE, self._after_change)
 
-    def _guide(self) -> None:
-        """Coast on the last valid frequency through a short disturbance; after that, search."""
+    def _guide(self, level: int, quality: int) -> None:
+        """Coast on the last valid frequency through a short disturbance; after that, search.
+
+        A search that finds no good signal for long, in input that is not silent, starts again.
+        """
         self.lost = 0
         self.trend = 0
         if not self.reason:
@@ -159,9 +159,9 @@ class Supervisor:
             self._coast -= 1
         elif not self.filling:
             self.following = self.raw_frequency
-        if not self.reason & (Reason.LOW_SIGNAL | Reason.LOW_QUALITY):
-            self._searching = 0
         self._searching += 1
-        if self._searching > self._lost_samples:
+        if quality == 0 or (quality >= self._min_quality and level >= self._min_level):
+            self._searching = 0
+        elif self._searching > self._lost_samples:
             self._searching = 0
             self.lost = 1

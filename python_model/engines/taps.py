@@ -32,19 +32,26 @@ def slope(count: int, spacing_s: float) -> Floats:
 
 
 def metering_lowpass(half: int, spacing_cycles: float, averages: int) -> Floats:
-    """A least-squares low-pass of `2 * half + 1` taps, to follow so many one-cycle averages.
+    """A low-pass of `2 * half + 1` taps, to follow so many one-cycle averages.
 
-    Together with them it is flat to a tenth of nominal and stops from 0.44 of nominal: what the M
-    class asks at one report a cycle.
+    Together with them it is flat to a tenth of nominal and stops from 0.45 of nominal: what the M
+    class asks at one report a cycle. A few rounds of reweighted least squares level its ripple.
     """
-    passband, stopband = np.linspace(0, 0.1, 40), np.linspace(0.44, 0.5 / spacing_cycles, 400)
+    passband, stopband = np.linspace(0, 0.1, 40), np.linspace(0.45, 0.5 / spacing_cycles, 400)
     frequency = np.concatenate([passband, stopband])
-    basis = np.cos(2 * np.pi * np.outer(frequency, np.arange(1, half + 1) * spacing_cycles))
+    stops = frequency >= stopband[0]
     droop = np.sinc(frequency) ** averages
-    # With the centre tap set so that the gain at 0 Hz is 1, the response is 1 + 2 * (basis - 1) @ taps.
-    wanted = np.concatenate([1 / droop[: len(passband)], np.zeros(len(stopband))])
-    weight = np.concatenate([np.ones(len(passband)), 0.02 + 6 * np.abs(droop[len(passband) :])])
-    side = np.linalg.lstsq(2 * (basis - 1) * weight[:, None], (wanted - 1) * weight, rcond=None)[0]
+    # With the centre tap set so that the gain at 0 Hz is 1, the response is 1 + basis @ side.
+    basis = 2 * np.cos(2 * np.pi * np.outer(frequency, np.arange(1, half + 1) * spacing_cycles)) - 2
+    wanted = np.concatenate([1 / droop[~stops], np.zeros(len(stopband))]) - 1
+    # An interfering tone moves the frequency in proportion to its offset and to what the averages pass.
+    weight = np.where(stops, 0.3 + 22 * np.abs(droop) * frequency / stopband[0], 1)
+    basis, wanted = basis * weight[:, None], wanted * weight
+    emphasis = np.ones(len(frequency))
+    for _ in range(5):
+        side = np.linalg.lstsq(basis * emphasis[:, None], wanted * emphasis, rcond=None)[0]
+        emphasis *= np.sqrt(np.abs(basis @ side - wanted) + 1e-9)
+        emphasis /= emphasis.mean()
     return np.concatenate([side[::-1], [1 - 2 * side.sum()], side])
 
 

@@ -32,8 +32,10 @@ _FASTEST_HZ = 120
 _LOCK_SHIFT = 5
 """The tuning is locked when within 2**-5 of the frequency."""
 _ONE_SAMPLE = 1 << DELAY_FRACTION
-LAG = 2.0
-LEAD = 1.0
+_GOAL_BITS = 6
+"""More fraction bits for the tuning as it follows. Without them it hunts, at high sample rates."""
+_LAG_CYCLES = 2
+"""The time constant with which the tuning follows; half as long while unlocked."""
 
 
 class TwoAverages:
@@ -55,12 +57,14 @@ class Tracker(Method):
     The averages are 1, `later` and `later` periods long. A profile is a subclass.
     """
 
-    def __init__(self, design: Design, later: float, window_cycles: float, span_cycles: float) -> None:
-        super().__init__(design, window_cycles, span_cycles)
+    def __init__(self, design: Design, later: float, **timing: float) -> None:
+        super().__init__(design, **timing)
         longest = longest_period(design)
         self._whole = Window()
         self._later = self._whole if later == 1 else Window()
-        self._real, self._imaginary, self._oscillator = (TwoAverages(longest, later) for _ in range(3))
+        self._real, self._imaginary = TwoAverages(longest, later), TwoAverages(longest, later)
+        # The oscillator's phase is read back at the result's delay, which may pass one period.
+        self._oscillator = TwoAverages(longest + design.cycle // 4 + 1, later)
         self._third = MovingAverage(longest * later)
         self._mixed_fraction = min(headroom(PEAK, longest + 2), _VECTOR_FRACTION)
         self._fastest = fixed(_FASTEST_HZ / design.sample_rate_hz, STEP_FRACTION)
@@ -68,13 +72,13 @@ class Tracker(Method):
         to_rms = math.sqrt(2) if design.phases == 1 else math.sqrt(0.5)
         self._to_rms = fixed(to_rms, 30 + MAGNITUDE_FRACTION - _VECTOR_FRACTION)
         self._faint = fixed(design.min_level / 8, MAGNITUDE_FRACTION)
-        self._follow = fixed(1 / (LAG * design.sample_rate_hz / design.nominal_hz), 30)
-        self._goal = self.nominal_step
+        self._follow = fixed(1 / (_LAG_CYCLES * design.sample_rate_hz / design.nominal_hz), 30)
+        self._goal = self.nominal_step << _GOAL_BITS
         self._angle = 0
 
     def _measure(self, front: Front) -> tuple[int, int]:
         """Returns the step, with 32 fraction bits, and the magnitude. Leaves the angle in `_angle`."""
-        self.tune(self._goal, PERIOD_FRACTION)
+        self.tune(self._goal >> _GOAL_BITS, PERIOD_FRACTION)
         whole, later = self._whole, self._later
         whole.set(self.period, self.tuning << GAIN_FRACTION - STEP_FRACTION)
         if later is not whole:
@@ -103,7 +107,7 @@ class Tracker(Method):
         return self._third.step(raw, later, STEP_TO_PHASE), narrow(length * self._to_rms, 30)
 
     def _oscillator_phase(self, delay: int) -> int:
-        """The oscillator's phase so long ago, which is within the longest period."""
+        """The oscillator's phase so long ago."""
         totals, whole = self._oscillator.first.totals, delay >> DELAY_FRACTION
         later = totals[whole]
         back = narrow(wrap(later - totals[whole + 1]) * (delay & _ONE_SAMPLE - 1), DELAY_FRACTION)
@@ -113,34 +117,42 @@ class Tracker(Method):
         """Move the tuning towards `target`, and say whether it is near the measured `step`."""
         self.unlocked = 1 if abs((step >> STEP_TO_PHASE) - self.tuning) > self.tuning >> _LOCK_SHIFT else 0
         if guide.filling or guide.lost or magnitude < self._faint:
-            self._goal = self.nominal_step
+            self._goal = self.nominal_step << _GOAL_BITS
         else:
-            self._goal = self.tuning + narrow((target - self.tuning) * self._follow, 30)
+            share = 2 * self._follow if self.unlocked else self._follow
+            self._goal += narrow(((self.in_range(target) << _GOAL_BITS) - self._goal) * share, 30)
 
 
 class ProtectionTracker(Tracker):
     """Averages of 1, 1/2 and 1/2 periods: a window of two cycles."""
 
     def __init__(self, design: Design) -> None:
-        super().__init__(design, later=0.5, window_cycles=2, span_cycles=0.5)
-        self._angles = Line(longest_period(design) // 4 + 2)
+        # The droop is undone by subtracting a second difference over this many samples each way.
+        self._reach = design.samples(1 / 4) if design.droop_correction else 0
+        window = 2 + 2 * self._reach / design.cycle
+        super().__init__(design, later=0.5, window_cycles=window, span_cycles=0.5, bend_hz=0.2)
+        self._steps = Line(2 * self._reach + 1)
+        if self._reach:
+            variance = (1 + 0.25 + 0.25) / 12 * design.cycle**2
+            self._sharpening = fixed(design.droop_correction * variance / (2 * self._reach**2), 16)
+        self._angles = Line(longest_period(design) // 4 + self._reach + 2)
         self._magnitudes = Line(self._angles.length)
-        lead_s = LEAD * (LAG + 1.5) / design.nominal_hz
+        lead_s = (_LAG_CYCLES + self.window_cycles / 2 + self.span_cycles) / design.nominal_hz
         self._lead = fixed(lead_s, 16 + FREQUENCY_FRACTION - ROCOF_FRACTION)
         self._past_period = fixed(design.sample_rate_hz / design.nominal_hz, PERIOD_FRACTION)
         self._past_shift = round(math.log2(0.44 * design.cycle))
 
     def step(self, front: Front, guide: Guide) -> None:
         step, magnitude = self._measure(front)
-        self.frequency = self.hertz(step)
+        self.frequency = self.hertz(self._sharpened(step) if self._reach else step)
         # The delay is one period less a sample; each average's share is by the period of its time.
         self._past_period += self.period - self._past_period >> self._past_shift
-        self.delay = (self._past_period >> PERIOD_TO_DELAY) - _ONE_SAMPLE
+        self.delay = (self._past_period >> PERIOD_TO_DELAY) + (self._reach - 1 << DELAY_FRACTION)
 
         # The vector has not been through the third average, so it waits as long.
         self._angles.push(self._angle)
         self._magnitudes.push(magnitude)
-        age = self.period + (2 << PERIOD_FRACTION) >> PERIOD_FRACTION + 2
+        age = self.period + (2 + 4 * self._reach << PERIOD_FRACTION) >> PERIOD_FRACTION + 2
         self.magnitude = self._magnitudes[age]
         self.phase = wrap(self._angles[age] + self._oscillator_phase(self.delay))
 
@@ -148,12 +160,18 @@ class ProtectionTracker(Tracker):
         lead = narrow(guide.trend * self._lead, 16)
         self._steer(step, self.step_of(guide.following) + self.step_of(lead), magnitude, guide)
 
+    def _sharpened(self, step: int) -> int:
+        self._steps.push(step)
+        middle = self._steps[self._reach]
+        bend = narrow((step - middle + self._steps[2 * self._reach] - middle) * self._sharpening, 16)
+        return clamp(middle - clamp(bend, -middle, middle), 0, self._fastest << STEP_TO_PHASE)
+
 
 class MeteringTracker(Tracker):
     """Three averages of a period, then a low-pass of eight cycles that undoes their droop."""
 
     def __init__(self, design: Design) -> None:
-        super().__init__(design, later=1, window_cycles=11, span_cycles=1)
+        super().__init__(design, later=1, window_cycles=11, span_cycles=1, bend_hz=0.23)
         stride = design.cycle // 5
         spacing_cycles = stride * design.nominal_hz / design.sample_rate_hz
         half, bits = round(4 / spacing_cycles), design.coefficient_bits
@@ -183,12 +201,16 @@ class MeteringTracker(Tracker):
         self._magnitudes.push(magnitude)
         age = period + _ONE_SAMPLE >> DELAY_FRACTION + 1
         self.magnitude = max(self._magnitude_filter.of(self._magnitudes, age), 0)
-        self.phase = self._filtered_phase(smooth)
+        self.phase = self._filtered_phase(step, smooth)
         self._steer(step, step >> STEP_TO_PHASE, magnitude, guide)
 
-    def _filtered_phase(self, smooth: int) -> int:
-        # The filter needs even spacing, so it gets the phase one nominal cycle ago, not one period.
-        self._phases.push(wrap(self._angle + (self._oscillator.first.totals[self._cycle] << STEP_TO_PHASE)))
+    def _filtered_phase(self, step: int, smooth: int) -> int:
+        # The filter needs even spacing, so it gets the phase one nominal cycle ago. The angle is from
+        # a period ago, and is carried across at the speed at which it turns.
+        across = self.period - (self._cycle + 1 << PERIOD_FRACTION)
+        carried = narrow(((step >> STEP_TO_PHASE) - self.tuning) * across, PERIOD_FRACTION)
+        oscillator = wrap(self._oscillator.first.totals[self._cycle] + carried << STEP_TO_PHASE)
+        self._phases.push(wrap(self._angle + oscillator))
         nominal = self._nominal_phase_step
         self._advances.push(wrap(self._phases[0] - self._phases[self._stride] - nominal * self._stride))
         behind = self._advance_filter.of(self._advances, more_bits=-6)

@@ -4,6 +4,7 @@ Constants that come from a `Design` are passed in an array, so designs that diff
 numbers share one compiled function, which is kept on disk.
 """
 
+import copy
 import functools
 import importlib.util
 import os
@@ -167,6 +168,12 @@ class Machine:
         self._state = np.array([word.initial for word in program.state], np.int64)
         self._history = np.zeros(_SLACK + program.history_words, np.int32)
         self._base = _SLACK
+
+    def copy(self) -> "Machine":
+        """A machine in the same state, which goes on independently. Much quicker than tracing again."""
+        twin = copy.copy(self)
+        twin._state, twin._history = self._state.copy(), self._history.copy()
+        return twin
 
     def run(self, inputs: Words) -> Words:
         """Step once for each row of `inputs`. Returns every word emitted, end to end."""
