@@ -7,6 +7,7 @@ numbers share one compiled function, which is kept on disk.
 import copy
 import functools
 import importlib.util
+import inspect
 import os
 import sys
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridfreq.model.cache import cache_folder, digest
+from gridfreq.model.kernel import vector
 from gridfreq.model.kernel.primitives import WORD_MAX, WORD_MIN
 from gridfreq.model.kernel.program import Block, Compare, Const, Op, Program, Test, Value, Var, constant, walk
 from gridfreq.model.kernel.tracer import trace
@@ -24,26 +26,13 @@ Words = NDArray[np.int32]
 
 _SLACK = 4096
 """Samples for which the history can slide down its buffer before it is moved back up."""
+_LONGEST_FILLED_STRIDE = 5
+"""Up to here, a strided filter is quicker as a full one with zeros between its taps."""
 
-# Masking an index shows the compiler that it is not negative, which lets it vectorise the loops.
+# Masking an index shows the compiler that it is not negative, which saves a test at every access.
 _MODULE = """\
 from numba import njit
-
-@njit(_nrt=False)
-def dot(left, start, count, right, first):
-    total = 0
-    start &= 0xFFFFFF
-    first &= 0xFFFFFF
-    for k in range(count & 0xFFFF):
-        total += left[start + k] * right[first + k]
-    return total
-
-@njit(_nrt=False)
-def strided(left, start, count, right, first, stride):
-    total = 0
-    for k in range(count & 0xFFFF):
-        total += left[(start & 0xFFFFFF) + k] * right[(first & 0xFFFFFF) + k * (stride & 0xFF)]
-    return total
+from gridfreq.model.kernel.vector import dot, strided
 
 @njit(_nrt=False, error_model="numpy", inline="always")
 def divide(top, bottom, bits):
@@ -89,6 +78,7 @@ class _Writer:
 
     def __init__(self, program: Program) -> None:
         self.constants: list[int] = []
+        self.tables = list(program.tables)
         self._names = {word: f"s{index}" for index, word in enumerate(program.state)}
         saved = range(len(program.state))
         self.text = _MODULE.format(
@@ -106,8 +96,15 @@ class _Writer:
         return f"k[{len(self.constants) - 1}]"
 
     def _form(self, kind: str, args: list[Value]) -> str:
-        if kind == "dot" and constant(args[4]) != 1:
-            kind = "strided"
+        if kind == "dot":
+            address, count, stride = (constant(args[index]) for index in (0, 1, 4))
+            if stride > _LONGEST_FILLED_STRIDE:
+                kind = "strided"
+            elif stride > 1:
+                filled = [0] * ((count - 1) * stride + 1)
+                filled[::stride] = self.tables[address : address + count]
+                args = [Const(len(self.tables)), Const(len(filled)), *args[2:]]
+                self.tables += filled
         return _FORMS[kind].format(*map(self._name, args))
 
     def _expression(self, op: Op) -> str:
@@ -141,7 +138,7 @@ class _Writer:
 @functools.cache
 def _load(text: str) -> Any:
     """numba caches only functions that stand in a file, so the text becomes one, named by its content."""
-    name = f"gridfreq_kernel_{digest(text)}"
+    name = f"gridfreq_kernel_{digest(text, inspect.getsource(vector))}"
     path = cache_folder("kernels") / f"{name}.py"
     if not path.exists():
         scratch = path.with_suffix(f".{os.getpid()}.tmp")
@@ -164,9 +161,9 @@ class Machine:
         self._inputs = len(program.inputs)
         self._most_words = sum(item.kind == "emit" for item in walk(program.body))
         self._constants = np.array(writer.constants, np.int64)
-        self._tables = np.array(program.tables, np.int32)
+        self._tables = np.array(writer.tables + [0] * vector.LANES, np.int32)
         self._state = np.array([word.initial for word in program.state], np.int64)
-        self._history = np.zeros(_SLACK + program.history_words, np.int32)
+        self._history = np.zeros(_SLACK + program.history_words + vector.LANES, np.int32)
         self._base = _SLACK
 
     def copy(self) -> "Machine":
