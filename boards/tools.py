@@ -1,6 +1,7 @@
 """Finds and runs Yosys, nextpnr and the packers, and holds each FPGA family's synthesis options."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -41,27 +42,33 @@ ECP5 = Family("ecp5", "")
 FAMILIES = {family.name: family for family in (ICE40, ECP5)}
 
 
-def variable(tool: str) -> str:
+def _variable(tool: str) -> str:
     """The environment variable that names a tool's program, as in Amaranth: NEXTPNR_ICE40."""
     return tool.upper().replace("-", "_")
 
 
+def _which(program: str) -> str | None:
+    """YoWASP's tools are looked for beside this Python first: its environment need not be active."""
+    beside = program.startswith("yowasp-") and shutil.which(program, path=sysconfig.get_path("scripts"))
+    found = beside or shutil.which(program)
+    return found and os.path.abspath(found)
+
+
 def find_own(tool: str) -> str | None:
     """The user's own copy of a tool: the one that its variable names, else the one on PATH."""
-    named = os.environ.get(variable(tool))
-    found = shutil.which(named or tool)
+    named = os.environ.get(_variable(tool))
+    found = _which(named or tool)
     if named and not found:
-        raise ToolError(f"{variable(tool)} is set to {named}, which is not a program")
-    return found and os.path.abspath(found)
+        raise ToolError(f"{_variable(tool)} is set to {named}, which is not a program")
+    return found
 
 
 def find(tool: str) -> str:
     """The program for `yosys`, `nextpnr-ice40`, `icepack`, `sby`...: the user's own, else YoWASP's."""
-    search = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
-    found = find_own(tool) or shutil.which(f"yowasp-{tool}", path=search)
+    found = find_own(tool) or _which(f"yowasp-{tool}")
     if not found:
         raise ToolError(f"this needs {tool}: install it, or in the checkout run pip install '.[boards]'")
-    return os.path.abspath(found)
+    return found
 
 
 def run(tool: str, arguments: Sequence[str], folder: Path, *, check: bool = True) -> str:
@@ -92,5 +99,7 @@ def run(tool: str, arguments: Sequence[str], folder: Path, *, check: bool = True
 
 
 def version(tool: str) -> str:
-    """The first line of what Yosys or nextpnr says of its version."""
-    return run(tool, ["-V"], Path.cwd()).strip().partition("\n")[0]
+    """The version number of Yosys or nextpnr; all that it says, if that holds no number."""
+    said = run(tool, ["-V"], Path.cwd()).strip()
+    number = re.search(r"\d+\.\d+[\w.+-]*", said)
+    return number[0] if number else said

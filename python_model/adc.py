@@ -12,6 +12,7 @@ from gridfreq.model.errors import DesignError
 
 SAMPLE_BITS = 24
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 2000, 16000
+DEFAULT_RATE_HZ = 4000
 
 
 class AdcFault(enum.IntFlag):
@@ -47,8 +48,8 @@ class Adc(ABC):
     """The shortest time for which the controller keeps CS high."""
 
     @abstractmethod
-    def sample_rate_hz(self, clock_hz: float, wanted_hz: float = 0) -> float:
-        """The rate nearest to `wanted_hz` (0: 4000) that the chip gives on a board with this clock."""
+    def sample_rate_hz(self, clock_hz: float, wanted_hz: float = DEFAULT_RATE_HZ) -> float:
+        """The rate nearest to `wanted_hz` that the chip gives on a board with this clock."""
 
     @abstractmethod
     def busy_clocks(self, clock_hz: float, phases: int) -> int:
@@ -99,10 +100,10 @@ class DeltaSigmaAdc(Adc):
     def oversampling(self, sample_rate_hz: float) -> int:
         return round(self.modulator_hz / sample_rate_hz)
 
-    def sample_rate_hz(self, clock_hz: float, wanted_hz: float = 0) -> float:
-        wanted = _wanted(wanted_hz)
+    def sample_rate_hz(self, clock_hz: float, wanted_hz: float = DEFAULT_RATE_HZ) -> float:
+        _check_range(wanted_hz)
         rates = (self.modulator_hz / ratio for ratio in (256, 512, 1024, 2048))
-        return min(rates, key=lambda rate: abs(math.log(rate / wanted)))
+        return min(rates, key=lambda rate: abs(math.log(rate / wanted_hz)))
 
     def busy_clocks(self, clock_hz: float, phases: int) -> int:
         return 2 * self.frame_clocks(clock_hz) + 16  # draining the FIFO takes two frames
@@ -130,10 +131,11 @@ class MultiplexedAdc(Adc):
     """Frames at the start of a burst that bring no result."""
 
     def period_clocks(self, clock_hz: float, wanted_hz: float) -> int:
+        _check_range(wanted_hz)
         fewest, most = math.ceil(clock_hz / HIGHEST_RATE_HZ), math.floor(clock_hz / LOWEST_RATE_HZ)
-        return max(1, min(max(round(clock_hz / _wanted(wanted_hz)), fewest), most))
+        return max(1, min(max(round(clock_hz / wanted_hz), fewest), most))
 
-    def sample_rate_hz(self, clock_hz: float, wanted_hz: float = 0) -> float:
+    def sample_rate_hz(self, clock_hz: float, wanted_hz: float = DEFAULT_RATE_HZ) -> float:
         return clock_hz / self.period_clocks(clock_hz, wanted_hz)
 
     def busy_clocks(self, clock_hz: float, phases: int) -> int:
@@ -144,14 +146,11 @@ class MultiplexedAdc(Adc):
         return (after_middle - self.hold_edge * self.half_period(clock_hz) + 1) / clock_hz
 
 
-def _wanted(rate_hz: float) -> float:
-    if rate_hz == 0:
-        return 4000
+def _check_range(rate_hz: float) -> None:
     if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
         raise DesignError(
             f"the sample rate must be {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ} Hz, not {rate_hz:g}"
         )
-    return rate_hz
 
 
 _ALWAYS = AdcFault.ABSENT | AdcFault.STUCK | AdcFault.CLIPPING | AdcFault.OVERRUN

@@ -59,7 +59,7 @@ class Ads131m04(Chip):
         m.d.sync += low_for.eq(Mux(pin_low, low_for + (low_for != long_pulse), 0))
         by_pin = low_for == long_pulse
         m.d.comb += self._in_reset.eq(by_pin | self._reset_command | self.upset | self.absent)
-        with m.If(self._in_reset | (pin_low & (low_for == 0))):  # a short pulse only synchronises
+        with m.If(~self._ready | (pin_low & (low_for == 0))):  # a short pulse only synchronises
             m.d.comb += self._restart.eq(1)
 
         power_on, defaults = self._clocks(250_000), self._clocks(5000)

@@ -149,10 +149,11 @@ class Chip(wiring.Component):
             if ns:
                 self._forbid(m, violation, self._too_soon(m, first, second, ns))
         period = self._since(m, reads, limits.longest_period or limits.sclk_period)
-        self._forbid(m, Violation.SCLK_FAST, reads & (period < self._clocks(limits.sclk_period)))
+        again = reads & (self._bits_read != 0)
+        self._forbid(m, Violation.SCLK_FAST, again & (period < self._clocks(limits.sclk_period)))
         if limits.longest_period:
             slow = period > self._clocks(limits.longest_period)
-            self._forbid(m, Violation.SCLK_SLOW, reads & (self._bits_read != 0) & slow)
+            self._forbid(m, Violation.SCLK_SLOW, again & slow)
         if limits.idle_level is not None:
             self._forbid(m, Violation.SCLK_LEVEL, (begins | ends) & (pins.sclk != limits.idle_level))
         self._forbid(m, Violation.SHORT_FRAME, ends & (self._bits_read < limits.frame_bits))

@@ -86,7 +86,9 @@ class Max11125(_Multiplexed):
         heard, channel, numbered, astray = Signal(16), Signal(4), Signal(), Signal()
         with m.If(self._reads & (self._bits_read < 16)):
             m.d.sync += heard.eq(Cat(self.pins.copi, heard))
-        complete = self._ends & (self._bits_read >= 16)
+        interrupted = Signal()  # a reset ends the frame under way
+        m.d.sync += interrupted.eq(~self.pins.cs_n & (interrupted | self.upset | self.absent))
+        complete = self._ends & (self._bits_read >= 16) & ~interrupted
         scan = heard[11:15]
         with m.If(self.upset | self.absent | (complete & ~heard[15] & (heard[5:7] == 0b10))):
             m.d.sync += Cat(channel, numbered, astray).eq(0)
@@ -100,4 +102,5 @@ class Max11125(_Multiplexed):
         m.d.comb += self.sampling.eq(self._begins)
         code = Mux(astray, 0, self._convert(m, channel))
         word = Mux(numbered, Cat(code, channel), Cat(Const(0, 3), code, Const(0, 1)))
-        return word[::-1].bit_select(self._bits_read, 1), self._bits_read < Mux(numbered, 16, 14)
+        driven = ~interrupted & (self._bits_read < Mux(numbered, 16, 14))
+        return word[::-1].bit_select(self._bits_read, 1), driven

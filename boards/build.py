@@ -1,0 +1,120 @@
+"""From a `Setup` to a bitstream and its report."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from gridfreq.boards import tools
+from gridfreq.boards.catalogue import Board
+from gridfreq.boards.instrument import Instrument
+from gridfreq.boards.pins import wire_up
+from gridfreq.boards.report import REPORT_VERSION, Figures
+from gridfreq.boards.top import Top
+from gridfreq.hdl.arithmetic import DSP_BLOCKS
+from gridfreq.model.errors import DesignError, ToolError
+
+_NAME = "gridfreq"
+LOGS = {"yosys.log": f"{_NAME}.rpt", "nextpnr.log": f"{_NAME}.tim"}
+"""The tools' logs: the name to keep each by, and its name in the working folder."""
+
+
+def prepare(instrument: Instrument, board: Board, folder: Path, seed: int = 1) -> list[list[str]]:
+    """Write the tools' input files. Returns the commands that synthesise, place and route, and pack."""
+    if instrument.setup.clock_hz != board.clock_hz:
+        raise DesignError(
+            f"the {board.title}'s clock is {board.clock_hz} Hz, not {instrument.setup.clock_hz}"
+        )
+    platform, wires = wire_up(board, instrument.setup.adc)
+    plan = platform.prepare(
+        Top(instrument, wires),
+        _NAME,
+        emit_src=False,
+        script_after_read=board.family.after_read,
+        synth_opts=board.family.options,
+        # Timing is judged afterwards, and more strictly; this lets a failure be reported with its figures.
+        nextpnr_opts=f"--seed {seed:d} --placer-heap-beta 0.75 --timing-allow-fail",
+    )
+    plan.extract(folder)
+    return json.loads(plan.files[f"build_{_NAME}.json"])["commands"]
+
+
+def clock_idle_write_ports(netlist: Path) -> None:
+    """Give the disabled write port of each iCE40 ROM the clock of its read port.
+
+    Yosys grounds it, and nextpnr then shows the same false clock as for an unclocked DSP block.
+    """
+    design = json.loads(netlist.read_text())
+    for module in design["modules"].values():
+        for cell in module["cells"].values():
+            ports = cell["connections"]
+            if cell["type"] == "SB_RAM40_4K" and ports["WCLK"] == ports["WCLKE"] == ["0"]:
+                ports["WCLK"] = ports["RCLK"]
+    netlist.write_text(json.dumps(design))
+
+
+def _place_and_route(command: list[str], board: Board, folder: Path) -> Figures:
+    log = folder / LOGS["nextpnr.log"]
+    try:
+        tools.run(command[0], command[1:], folder)
+    except ToolError:
+        # A design too large for the chip is a failed check, not a broken tool.
+        text = log.read_text(errors="replace") if log.exists() else ""
+        if "Device utilisation" not in text:
+            raise
+        used = Figures.from_log(board, text).used
+        if all(used[name] <= allowance.most for name, allowance in board.budget.items()):
+            raise
+    return Figures.from_log(board, log.read_text(errors="replace"))
+
+
+def build(
+    instrument: Instrument, board: Board, folder: Path, seed: int = 1, say: Callable[[str], None] = print
+) -> dict[str, Any]:
+    """Run the tools in the empty `folder`, and return the report.
+
+    Only a build with no `failures` is packed: its `bitstream` then names a file in `folder`.
+    """
+    synthesise, place, pack = prepare(instrument, board, folder, seed)
+    tools.find(pack[0])  # find out now, not after minutes of work
+    versions = {command[0]: tools.version(command[0]) for command in (synthesise, place)}
+    say("Synthesising...")
+    tools.run(synthesise[0], synthesise[1:], folder)
+    clock_idle_write_ports(folder / f"{_NAME}.json")
+    say("Placing and routing...")
+    figures = _place_and_route(place, board, folder)
+    failures = figures.failures(board, DSP_BLOCKS)
+    digest = None
+    if not failures:
+        tools.run(pack[0], pack[1:], folder)
+        digest = hashlib.sha256((folder / board.bitstream).read_bytes()).hexdigest()
+
+    setup = instrument.setup
+    return {
+        "version": REPORT_VERSION,
+        "board": board.name,
+        "fpga": board.fpga,
+        "bitstream": None if failures else board.bitstream,
+        "sha256": digest,
+        "failures": failures,
+        "methods": list(dict.fromkeys(design.method for design in setup.designs)),
+        "engines": [{"method": design.method, "profile": design.profile} for design in setup.designs],
+        "adc": setup.adc,
+        "nominal_hz": setup.nominal_hz,
+        "phases": setup.phases,
+        "sample_rate_hz": setup.sample_rate_hz,
+        "relay": setup.relay and str(setup.relay),
+        "pps": setup.pps,
+        "trim_ppm": setup.trim_ppm,
+        "baud": setup.baud,
+        **figures.used,
+        "budget": {name: allowance.most for name, allowance in board.budget.items()},
+        "clock_mhz": board.clock_hz / 1e6,
+        "fmax_mhz": figures.fmax_mhz,
+        "clocks_per_sample": instrument.clocks_per_sample,
+        "clocks_available": instrument.controller.period,
+        "seed": seed,
+        "tools": {name: version(name) for name in ("gridfreq", "amaranth")} | versions,
+    }

@@ -1,0 +1,144 @@
+"""`gridfreq build`: a bitstream and its report."""
+
+import argparse
+import json
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from gridfreq.boards.build import LOGS, build
+from gridfreq.boards.catalogue import BOARDS, Board
+from gridfreq.boards.instrument import Instrument
+from gridfreq.boards.report import NOUNS, REPORT_NAME
+from gridfreq.files import replacing
+from gridfreq.model.adc import ADCS, DEFAULT_RATE_HZ
+from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
+from gridfreq.model.errors import CheckFailed, InputError
+from gridfreq.model.instrument import Setup
+from gridfreq.model.methods import DEFAULT_METHOD
+from gridfreq.model.relay import RelaySettings
+
+_RATE_TOLERANCE = 0.005
+"""How far the ADC's nearest rate may be from one that was asked for."""
+_LARGEST_SEED = 2**31 - 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--board", choices=list(BOARDS), required=True)
+    add(
+        "--methods",
+        default=DEFAULT_METHOD,
+        metavar="A,B",
+        help=f"any of {', '.join(HARDWARE_METHODS)}; the first drives the relay (default {DEFAULT_METHOD})",
+    )
+    defaults = ", ".join(f"{board.default_adc} on {board.name}" for board in BOARDS.values())
+    add("--adc", type=str.lower, choices=list(ADCS), help=f"default: {defaults}")
+    add(
+        "--profile",
+        choices=(*PROFILES, "both"),
+        default=PROFILES[0],
+        help="both: the protection engines and a metering tracker (default protection)",
+    )
+    add("--nominal", type=int, choices=(50, 60), default=50, help="nominal frequency (default 50)")
+    add("--phases", type=int, choices=(1, 3), default=3, help="default 3")
+    add("--sample-rate", type=float, default=DEFAULT_RATE_HZ, metavar="HZ", help=f"default {DEFAULT_RATE_HZ}")
+    add("--trim-ppm", type=float, default=0, metavar="PPM", help="how fast the sample clock is known to run")
+    relay = parser.add_mutually_exclusive_group()
+    relay.add_argument(
+        "--relay",
+        metavar="SETTINGS",
+        help="stages, such as under:48.8:0.1,over:52 (default: two under, one over and one ROCOF stage)",
+    )
+    relay.add_argument("--no-relay", action="store_true", help="leave the relay out")
+    add("--no-pps", action="store_true", help="leave the 1PPS input out")
+    add("--seed", type=int, default=1, help="of the placer (default 1)")
+    add("-o", "--output", type=Path, metavar="DIR", help="default: build/BOARD")
+
+
+def _engines(args: argparse.Namespace) -> list[tuple[str, str]]:
+    methods = [method.strip() for method in args.methods.split(",")]
+    for method in methods:
+        if method not in HARDWARE_METHODS:
+            raise InputError(
+                f"--methods: {method!r} is not in hardware; choose from {', '.join(HARDWARE_METHODS)}"
+            )
+        if methods.count(method) > 1:
+            raise InputError(f"--methods: {method} is named twice")
+    if args.profile == "both":
+        return [*((method, "protection") for method in methods), ("tracker", "metering")]
+    return [(method, args.profile) for method in methods]
+
+
+def setup_from(args: argparse.Namespace) -> Setup:
+    board = BOARDS[args.board]
+    adc = ADCS[args.adc or board.default_adc]
+    rate_hz = adc.sample_rate_hz(board.clock_hz, args.sample_rate)
+    if abs(args.sample_rate / rate_hz - 1) > _RATE_TOLERANCE:
+        adc.check(board.clock_hz, args.sample_rate, args.phases)
+    relay = RelaySettings.default(args.nominal) if args.relay is None else RelaySettings.parse(args.relay)
+    return Setup(
+        tuple(
+            Design(method, args.nominal, rate_hz, args.phases, profile) for method, profile in _engines(args)
+        ),
+        adc=adc.name,
+        clock_hz=board.clock_hz,
+        relay=None if args.no_relay else relay,
+        pps=not args.no_pps,
+        trim_ppm=args.trim_ppm,
+    )
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def _keep(source: Path, target: Path) -> None:
+    with replacing(target) as scratch:
+        shutil.copyfile(source, scratch)
+
+
+def _publish(report: dict[str, Any], board: Board, work: Path, output: Path) -> None:
+    """An earlier build's bitstream goes first, so that it is never found beside this build's report."""
+    for other in BOARDS.values():
+        (output / other.bitstream).unlink(missing_ok=True)
+    with replacing(output / REPORT_NAME) as scratch:
+        scratch.write_text(json.dumps(report, indent=2) + "\n")
+    if report["bitstream"]:
+        _keep(work / board.bitstream, output / board.bitstream)
+
+
+def run(args: argparse.Namespace) -> int:
+    board = BOARDS[args.board]
+    output = args.output or Path("build") / board.name
+    if not 0 <= args.seed <= _LARGEST_SEED:
+        raise InputError(f"--seed must be from 0 to {_LARGEST_SEED}, not {args.seed}")
+    if output.exists() and not output.is_dir():
+        raise InputError(f"{output}: is a file; -o takes a folder")
+    setup = setup_from(args)
+    instrument = Instrument(setup)
+    output.mkdir(parents=True, exist_ok=True)
+    engines = ", ".join(f"{design.method} ({design.profile})" for design in setup.designs)
+    _say(f"{board.title}: {engines}; {setup.adc.upper()} at {setup.sample_rate_hz:.7g} Hz")
+
+    with tempfile.TemporaryDirectory(prefix=".work-", dir=output) as scratch:
+        work = Path(scratch)
+        try:
+            report = build(instrument, board, work, args.seed, _say)
+        finally:
+            for kept, name in LOGS.items():
+                if (work / name).exists():
+                    _keep(work / name, output / kept)
+        _publish(report, board, work, output)
+
+    if report["failures"]:
+        raise CheckFailed(f"no bitstream: {'; '.join(report['failures'])} (see {output / 'nextpnr.log'})")
+    _say(", ".join(f"{report[name]} of {most} {NOUNS[name]}" for name, most in report["budget"].items()))
+    _say(
+        f"Fmax {report['fmax_mhz']} MHz for a {report['clock_mhz']:g} MHz clock; "
+        f"busy for at most {report['clocks_per_sample']} of {report['clocks_available']} clocks a sample"
+    )
+    print(output / board.bitstream)
+    return 0

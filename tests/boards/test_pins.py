@@ -1,0 +1,147 @@
+"""The boards' pins, the top level that drives them, and the docs' tables of them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from amaranth import ClockDomain, Module, Signal
+from amaranth.lib import io, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.sim import Simulator
+
+from gridfreq.bench import resources
+from gridfreq.boards.build import prepare
+from gridfreq.boards.catalogue import BOARDS, ICEBREAKER, ULX3S
+from gridfreq.boards.pins import Wire, wire_up
+from gridfreq.boards.top import Top
+from gridfreq.hdl.adc.ports import PINS
+from gridfreq.hdl.indicators import LEDS
+from gridfreq.model.adc import ADCS
+from gridfreq.model.design import Design
+from gridfreq.model.instrument import Setup
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+class Shell(wiring.Component):
+    """An instrument's ports with nothing behind them but a count of the clocks since reset."""
+
+    def __init__(self, board, adc):
+        self.setup = Setup((Design(),), adc, board.clock_hz)
+        self.clocks = Signal(16)
+        ports = {
+            "adc": Out(PINS),
+            "rx": In(1),
+            "tx": Out(1),
+            "pps": In(1),
+            "trips": Out(2),
+            "leds": Out(LEDS),
+        }
+        super().__init__(ports)
+
+    def elaborate(self, platform):
+        m = Module()
+        m.d.sync += self.clocks.eq(self.clocks + 1)
+        return m
+
+
+@pytest.mark.parametrize("adc", ADCS)
+@pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
+def test_every_wire_reaches_the_constraints_and_only_leds_and_buttons_are_inverted(board, adc, tmp_path):
+    prepare(Shell(board, adc), board, tmp_path)
+    constraints = (tmp_path / ("gridfreq.pcf" if board is ICEBREAKER else "gridfreq.lpf")).read_text()
+    words = constraints.replace('"', " ").split()
+    _, wires = wire_up(board, adc)
+    assert len({wire.pin for wire in wires.values()}) == len(wires)
+    for signal, wire in wires.items():
+        assert wire.pin in words
+        assert wire.port.invert == (False,) or signal.startswith(("led.", "reset"))
+    attributes = wires["adc.cipo"].port.io.metadata[0].attrs
+    assert attributes.get("PULLUP") == 1 or attributes.get("PULLMODE") == "UP"
+
+
+def test_the_ulx3s_does_not_pull_on_its_analogue_inputs():
+    _, wires = wire_up(ULX3S, "max11125")
+    inputs = [wires[f"spare.analog_{phase}"] for phase in "abc"]
+    assert [wire.pin for wire in inputs] == ["U17", "U18", "P16"]  # AIN0 to AIN2 in the board's own LPF
+    assert {wire.port.io.metadata[0].attrs["PULLMODE"] for wire in inputs} == {"NONE"}
+
+
+def test_the_top_level_waits_resets_and_drives_its_pins():
+    shell = Shell(ICEBREAKER, "ads131m04")
+    ports = {
+        signal: io.SimulationPort(wire.port.direction, 1, invert=wire.port.invert)
+        for signal, wire in wire_up(ICEBREAKER, "ads131m04")[1].items()
+    }
+    m = Module()
+    m.submodules.top = Top(shell, {signal: Wire("", port) for signal, port in ports.items()})
+    m.domains.oscillator = oscillator = ClockDomain()
+    m.d.comb += ports["clock"].i.eq(oscillator.clk)
+
+    async def bench(ctx):
+        for _ in ("configuration", "button"):
+            ctx.set(ports["reset"].i, 1)
+            await ctx.delay(20e-6)
+            assert ctx.get(shell.clocks) == 0
+            await ctx.delay(20e-6)
+            assert ctx.get(shell.clocks) > 0
+            ctx.set(ports["reset"].i, 0)
+            await ctx.delay(1e-6)
+        ctx.set(shell.trips, 0b10)
+        assert [ctx.get(ports[f"trip.{stage}"].o) for stage in range(8)] == [0, 1, 0, 0, 0, 0, 0, 0]
+        ctx.set(shell.leds, {"fault": 1, "fault_code": 4})
+        levels = {signal[4:]: ctx.get(port.o) for signal, port in ports.items() if signal.startswith("led.")}
+        assert [led for led, level in levels.items() if level] == [
+            "valid",
+            "fault_code.2",
+        ]  # two are lit by 0
+        for name in ("cs_n", "sclk", "copi", "reset_n"):
+            for level in (0, 1, 0):
+                ctx.set(getattr(shell.adc, name), level)
+                assert ctx.get(ports[f"adc.{name}"].o) == level
+        for signal, port in (("rx", shell.rx), ("pps", shell.pps), ("adc.cipo", shell.adc.cipo)):
+            ctx.set(ports[signal].i, 1)
+            assert ctx.get(port) == 1
+
+    simulator = Simulator(m)
+    simulator.add_clock(1 / ICEBREAKER.clock_hz, domain=oscillator)
+    simulator.add_testbench(bench)
+    simulator.run()
+
+
+def test_the_tables_of_the_bench_page_are_current():
+    page = (DOCS / "bench.md").read_text(encoding="utf-8")
+    for name, table in resources.bench_tables().items():
+        assert f"<!-- {name} -->\n{table}\n" in page, "run python -m gridfreq.bench resources"
+
+
+def test_the_table_of_builds_follows_the_reports(tmp_path):
+    docs = Path(shutil.copytree(DOCS, tmp_path / "docs"))
+    resources.run(docs)
+    assert (docs / "building.md").read_bytes() == (DOCS / "building.md").read_bytes()
+
+    report = {
+        "version": 1,
+        "board": "ulx3s",
+        "bitstream": "b",
+        "sha256": "0",
+        "adc": "mcp3208",
+        "relay": None,
+    }
+    report |= {
+        "engines": [{"method": "tracker", "profile": "metering"}],
+        "pps": True,
+        "tools": {"yosys": "9"},
+    }
+    report |= {"dsp": 4, "budget": {"dsp": 28}, "clock_mhz": 25, "fmax_mhz": 41.5}
+    report |= {"clocks_per_sample": 900, "clocks_available": 6250}
+    for failures in ([], ["too slow"]):
+        for name in resources.BUILDS:
+            (tmp_path / "build" / name).mkdir(parents=True, exist_ok=True)
+            (tmp_path / "build" / name / "report.json").write_text(
+                json.dumps(report | {"failures": failures})
+            )
+        assert resources.run(docs) == (not failures)
+    row = "| tracker (metering), MCP3208, 1PPS |  | 4 / 28 |  |  | 25 / 41.5 | 900 / 6250 | too slow |"
+    assert row in (docs / "building.md").read_text(encoding="utf-8")
