@@ -28,15 +28,20 @@ class Rows:
             return readings
         if not len(self._last):
             self._next_row = max(0, math.ceil(readings.time_s[0] * self.rate_hz))
-        known = Readings.join([self._last, readings])
-        # While an engine locks, its delay can grow faster than time passes.
-        time = np.maximum.accumulate(known.time_s)
-        self._last = replace(known[[-1]], time_s=time[[-1]])
+            self._last = readings[[0]]
+        time = np.concatenate([self._last.time_s, readings.time_s])
+        if (time[1:] < time[:-1]).any():
+            # While an engine locks, its delay can grow faster than time passes.
+            time = np.maximum.accumulate(time)
         grid = np.arange(self._next_row, math.floor(time[-1] * self.rate_hz) + 2) / self.rate_hz
         grid = grid[grid < time[-1]]
         self._next_row += len(grid)
         index = np.maximum(np.searchsorted(time, grid, side="right"), 1)
-        before, after = known[index - 1], known[index]
+        # Only the readings beside a row are copied: at one row a second, that is very few of them.
+        carried = int(np.searchsorted(index, 2))
+        before = Readings.join([self._last[np.zeros(carried, int)], readings[index[carried:] - 2]])
+        after = readings[index - 1]
+        self._last = replace(readings[[-1]], time_s=time[[-1]])
         share = (grid - time[index - 1]) / np.maximum(time[index] - time[index - 1], 1e-12)
 
         def between(first: Floats, second: Floats) -> Floats:

@@ -1,0 +1,149 @@
+"""The flags that commands share, and all that `measure` does for one file."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+from gridfreq import csvout
+from gridfreq.files import replacing
+from gridfreq.measuring import HIGHEST_ROW_RATE_HZ, Rate, require_rows, row_rate, stream_rows
+from gridfreq.model.design import PROFILES
+from gridfreq.model.errors import InputError
+from gridfreq.model.methods import DEFAULT_METHOD, METHODS
+from gridfreq.model.readings import Estimator
+from gridfreq.readers.progress import progress_bar
+from gridfreq.source import Block, Source, open_source
+from gridfreq.summary import Summary
+
+
+def add_source_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that `source_from` reads."""
+    add = parser.add_argument
+    add("--channels", metavar="1,2,3", help="one phase, two line voltages or three phases, by number or name")
+    add("--nominal", type=int, choices=(50, 60), help="nominal frequency (default: detected)")
+    add("--sample-rate", type=float, metavar="HZ", help="the file's sample rate; overrides its times")
+    add("--start", type=float, metavar="S", help="seconds from the file's first sample")
+    add("--end", type=float, metavar="S", help="likewise")
+
+
+def _rate(text: str) -> Rate:
+    if text.lower() == "all":
+        return "all"
+    try:
+        if 0 < float(text) <= HIGHEST_ROW_RATE_HZ:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"give all, or a number above 0 and up to {HIGHEST_ROW_RATE_HZ}, not {text!r}"
+    )
+
+
+def add_measure_arguments(parser: argparse.ArgumentParser) -> None:
+    """Every flag of `measure` but the files, `--engine` and `--jobs`."""
+    add = parser.add_argument
+    add(
+        "--method",
+        default=DEFAULT_METHOD,
+        metavar="M",
+        help=f"{', '.join(METHODS)} (default {DEFAULT_METHOD})",
+    )
+    add("--profile", choices=PROFILES, default=PROFILES[0], help="fast or quiet (default protection)")
+    add_source_arguments(parser)
+    add("--rate", type=_rate, metavar="N|all", help="rows a second (default: nominal); all: one a sample")
+    add("--raw", action="store_true", help="do not hold the last valid frequency in invalid rows")
+    add("-o", "--output", type=Path, metavar="OUT.csv", help="default: standard output")
+    add("--plot", type=Path, metavar="OUT.png", help="also save a figure: .png, .svg or .pdf")
+
+
+def source_from(args: argparse.Namespace, path: str | Path, progress: bool = True) -> Source:
+    return open_source(
+        path,
+        channels=args.channels,
+        nominal_hz=args.nominal,
+        sample_rate_hz=args.sample_rate,
+        start_s=args.start,
+        end_s=args.end,
+        progress=progress,
+    )
+
+
+def printable(text: str) -> str:
+    """A file's own text, without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
+def say(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(printable(line), file=sys.stderr)
+
+
+def describe(source: Source) -> list[str]:
+    """What the file is, what was chosen, and the warnings."""
+    heading = f"{source.name}: {source.recording.format}, {source.duration_s:.6g} s"
+    return [heading, *(f"  {note}" for note in source.notes), *(f"  warning: {w}" for w in source.warnings)]
+
+
+def require_distinct(inputs: Iterable[str | Path], outputs: Iterable[Path | None]) -> None:
+    """Refuse to write over a recording, its COMTRADE partner, or another output."""
+    taken = {Path(path).resolve() for path in inputs}
+    pair = (".cfg", ".dat", ".CFG", ".DAT")
+    taken |= {path.with_suffix(suffix) for path in taken if path.suffix in pair for suffix in pair}
+    for output in filter(None, outputs):
+        if output.resolve() in taken:
+            raise InputError(f"{output}: would overwrite a recording or another output; give another name")
+        taken.add(output.resolve())
+
+
+def measure_file(
+    args: argparse.Namespace,
+    path: str | Path,
+    make_estimator: Callable[[Source], Estimator],
+    report: Callable[[list[str]], object] = say,
+    progress: bool = True,
+) -> Summary:
+    """Write the CSV and the plot that the flags ask for, and report the choices and the summary."""
+    output = None if str(args.output) == "-" else args.output
+    require_distinct([path], [output, args.plot])
+    with ExitStack() as stack:
+        if args.plot:
+            from gridfreq.chart import Chart
+            from gridfreq.plots import require_picture
+
+            require_picture(args.plot)
+        # Opened first, so that a bad path is refused before the work.
+        csv_path, plot_path = (name and stack.enter_context(replacing(name)) for name in (output, args.plot))
+        out = (
+            stack.enter_context(csv_path.open("w", encoding="utf-8", newline="")) if csv_path else sys.stdout
+        )
+        source = source_from(args, path, progress)
+        estimator = make_estimator(source)
+        rate_hz = row_rate(args.rate, source, estimator)
+        summary, chart = Summary(source.nominal_hz, rate_hz), Chart(source) if args.plot else None
+        # Rows on a terminal would tear the bar.
+        with progress_bar(
+            "measuring", source.end_s - source.origin_s, progress and not out.isatty()
+        ) as advance:
+
+            def watch(time_s: float, block: Block) -> None:
+                advance(time_s - source.origin_s)
+                if chart:
+                    chart.add_samples(time_s, estimator.sample_rate_hz, block)
+
+            for rows in require_rows(
+                source, rate_hz, stream_rows(source, estimator, rate_hz, args.raw, watch)
+            ):
+                if not summary.rows:
+                    report(describe(source))
+                    out.write(csvout.HEADER)
+                out.write(csvout.format_rows(rows))
+                summary.add(rows)
+                if chart:
+                    chart.add_rows(rows)
+        out.flush()
+        if chart:
+            chart.save(plot_path, summary, f"{args.method}, {args.profile}")
+    report([f"  {'' if summary.valid_rows else 'warning: '}{line}" for line in summary.lines()])
+    return summary

@@ -1,0 +1,189 @@
+"""From a source, through an estimator, to rows."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Literal
+
+from gridfreq.model.design import Design
+from gridfreq.model.errors import InputError
+from gridfreq.model.methods import DEFAULT_METHOD, create, require_hardware, require_known
+from gridfreq.model.readings import Estimator, Readings, Reason
+from gridfreq.model.rows import Rows
+from gridfreq.readers.labels import Wanted
+from gridfreq.readers.opening import Input
+from gridfreq.source import Block, Source, open_source
+from gridfreq.summary import Summary
+
+Rate = float | Literal["all"] | None
+"""Rows a second; `all` gives one a sample, and None the nominal frequency."""
+
+HIGHEST_ROW_RATE_HZ = 100_000
+_BRIEF_S = 1
+
+
+def row_rate(rate: Rate, source: Source, estimator: Estimator) -> float:
+    if rate is None:
+        return source.nominal_hz
+    if rate == "all":
+        return estimator.sample_rate_hz
+    if isinstance(rate, str) or not 0 < rate <= HIGHEST_ROW_RATE_HZ:
+        raise InputError(f"the rate must be all, or above 0 and at most {HIGHEST_ROW_RATE_HZ}, not {rate!r}")
+    return rate
+
+
+def create_estimator(
+    source: Source, method: str = DEFAULT_METHOD, profile: str = "protection", engine: str = "model"
+) -> Estimator:
+    """A fresh estimator that suits the source. The `rtl` engine is the simulated hardware."""
+    if engine == "model":
+        return create(method, source.nominal_hz, source.phases, profile)
+    require_hardware(method)
+    return _engine(Design(method, source.nominal_hz, phases=source.phases, profile=profile), engine)
+
+
+def _engine(design: Design, engine: str) -> Estimator:
+    if engine == "rtl":
+        from gridfreq.sim.rtl import RtlEngine
+
+        return RtlEngine(design)
+    if engine != "model":
+        raise InputError(f"the engine must be model or rtl, not {engine!r}")
+    from gridfreq.model.engine import Engine
+
+    return Engine(design)
+
+
+def stream_rows(
+    source: Source,
+    estimator: Estimator,
+    rate_hz: float,
+    raw: bool = False,
+    watch: Callable[[float, Block], object] | None = None,
+) -> Iterator[Readings]:
+    """Rows from the source's start to its end, in the file's units and time.
+
+    `watch` sees each block of samples, after the time of its first.
+    """
+    grid, taken = Rows(rate_hz, source.nominal_hz, raw), 0
+    for block in source.blocks(estimator.sample_rate_hz):
+        readings = estimator.process(*block)
+        if watch:
+            watch(source.origin_s + taken / estimator.sample_rate_hz, block)
+        taken += len(block[0])
+        if source.origin_s:
+            readings = replace(readings, time_s=readings.time_s + source.origin_s)
+        rows = grid.push(readings)
+        if len(rows) and (rows.time_s[0] < source.start_s or rows.time_s[-1] > source.end_s):
+            rows = rows[(rows.time_s >= source.start_s - 1e-9) & (rows.time_s <= source.end_s + 1e-9)]
+        if len(rows):
+            yield replace(rows, magnitude_rms=rows.magnitude_rms * source.scale)
+
+
+def require_rows(source: Source, rate_hz: float, blocks: Iterator[Readings]) -> Iterator[Readings]:
+    """Passes rows on, but refuses a recording that ends before the method has anything to say."""
+    if source.duration_s < _BRIEF_S:
+        rows = Readings.join(list(blocks))
+        warming = (rows.reason & Reason.WARM_UP != 0).all()
+        if warming and source.end_s == source.duration_s and source.duration_s * rate_hz > 3:
+            raise InputError(
+                f"{source.name}: is too short: its {1000 * source.duration_s:.0f} ms end before the method "
+                f"has settled on a row, at {rate_hz:g} rows a second"
+            )
+        blocks = iter([rows] if len(rows) else [])
+    first = next(blocks, None)
+    if first is None:
+        raise InputError(
+            f"{source.name}: is too short: the method gives no row from {source.start_s:g} to "
+            f"{source.end_s:.6g} s, at {rate_hz:g} rows a second"
+        )
+    yield first
+    yield from blocks
+
+
+@dataclass(frozen=True)
+class Measurement(Readings):
+    """The columns of the measurement CSV as arrays, and what `gridfreq measure` says about them."""
+
+    source: Source
+    rate_hz: float
+
+    @property
+    def nominal_hz(self) -> int:
+        return self.source.nominal_hz
+
+    @property
+    def notes(self) -> list[str]:
+        return self.source.notes
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.source.warnings
+
+    @property
+    def summary(self) -> Summary:
+        summary = Summary(self.nominal_hz, self.rate_hz)
+        summary.add(self)
+        return summary
+
+    def plot(self, path: str | Path) -> None:
+        """Save the figure of `gridfreq measure --plot`."""
+        from gridfreq.chart import Chart
+        from gridfreq.files import replacing
+        from gridfreq.plots import require_picture
+
+        require_picture(path)
+        chart, rate_hz, taken = Chart(self.source), Design(nominal_hz=self.nominal_hz).sample_rate_hz, 0
+        for block in self.source.blocks(rate_hz):
+            chart.add_samples(self.source.origin_s + taken / rate_hz, rate_hz, block)
+            taken += len(block[0])
+        chart.add_rows(self)
+        with replacing(path) as scratch:
+            chart.save(scratch, self.summary)
+
+
+def measure(
+    data: Input,
+    method: str | Design | Estimator = DEFAULT_METHOD,
+    *,
+    profile: str = "protection",
+    channels: Wanted | None = None,
+    nominal_hz: float | None = None,
+    sample_rate_hz: float | None = None,
+    rate_hz: Rate = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    raw: bool = False,
+    engine: str = "model",
+) -> Measurement:
+    """Measure a recording, or an array of shape (n,) or (n, channels) with its `sample_rate_hz`.
+
+    `method` is a name, a `Design`, or a fresh `Estimator`. What is not given is chosen as the command does.
+    """
+    if isinstance(method, str):
+        require_known(method)
+    elif isinstance(method, Design):
+        if nominal_hz not in (None, method.nominal_hz):
+            raise InputError(f"nominal_hz is {nominal_hz}, but the design is for {method.nominal_hz} Hz")
+        nominal_hz = method.nominal_hz
+    elif not (hasattr(method, "process") and math.isfinite(getattr(method, "sample_rate_hz", math.nan))):
+        raise InputError(f"the method must be a name, a Design or an Estimator, not {method!r}")
+    source = open_source(
+        data,
+        channels=channels,
+        nominal_hz=nominal_hz,
+        sample_rate_hz=sample_rate_hz,
+        start_s=start_s,
+        end_s=end_s,
+    )
+    if isinstance(method, str):
+        estimator = create_estimator(source, method, profile, engine)
+    elif isinstance(method, Design):
+        estimator = _engine(replace(method, phases=source.phases), engine)
+    else:
+        estimator = method
+    rate = row_rate(rate_hz, source, estimator)
+    rows = Readings.join(list(require_rows(source, rate, stream_rows(source, estimator, rate, raw))))
+    columns = {field.name: getattr(rows, field.name) for field in fields(Readings)}
+    return Measurement(**columns, source=source, rate_hz=rate)

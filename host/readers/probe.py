@@ -1,0 +1,109 @@
+"""A quick look at every channel: is there a power-frequency wave, and what are its frequency and phasor?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridfreq.model.readings import Floats
+from gridfreq.readers.recording import Recording, Segment, chunk_rows, chunks
+
+_WINDOW_S = 0.2
+_MOST_WINDOWS = 24
+_BAND_HZ = (15, 95)
+_LEAST_PURITY = 0.5
+_LEAST_COUNTS = 2
+_ENOUGH_RATE_HZ = 2000
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Each array has a row for each short window, spread over the file, and a column for each channel."""
+
+    frequency_hz: Floats
+    phasor: NDArray[np.complex128]
+    """Peak value and angle at the window's middle; 0 where there is no wave."""
+    purity: Floats
+    """The wave's share of the power, offset aside."""
+
+    @property
+    def alive(self) -> NDArray[np.bool_]:
+        return self.phasor != 0
+
+
+def _windows(segments: list[Segment]) -> list[tuple[Segment, int, int]]:
+    sizes = np.array([(s.stop - s.first) * _WINDOW_S / max(s.end_s - s.start_s, _WINDOW_S) for s in segments])
+    counts = np.array([max(1, round((s.end_s - s.start_s) / _WINDOW_S)) for s in segments])
+    ends = np.cumsum(counts)
+    windows = []
+    for pick in np.unique(np.linspace(0, ends[-1] - 1, _MOST_WINDOWS).round().astype(int)):
+        index = int(np.searchsorted(ends, pick, side="right"))
+        segment, size = segments[index], max(1, int(sizes[index]))
+        spare = segment.stop - segment.first - size
+        first = segment.first + int(spare * (pick - ends[index] + counts[index]) / max(counts[index] - 1, 1))
+        windows.append((segment, first, first + size))
+    return windows
+
+
+def _averaged(recording: Recording, segment: Segment, first: int, stop: int) -> tuple[Floats, float]:
+    """A window's samples, averaged down to a few kilohertz, and their rate."""
+    columns = range(len(recording.channels))
+    group = max(1, min(int(segment.rate_hz / _ENOUGH_RATE_HZ), (stop - first) // 64))
+    # Of a very fast recording, the start of each group is enough.
+    taken = min(group, chunk_rows(len(columns)), 1024)
+    if taken < group:
+        starts = np.arange(first, stop - group + 1, group)
+        samples = np.array([recording.read(a, a + taken, columns).mean(axis=0) for a in starts])
+        times = np.array([recording.times_in(segment, a, a + 1)[0] for a in starts])
+    else:
+        stop -= (stop - first) % group
+        spans = chunks(first, stop, chunk_rows(len(columns)) // group * group)
+        parts = [
+            recording.read(a, b, columns).reshape(-1, group, len(columns)).mean(axis=1) for a, b in spans
+        ]
+        samples = np.concatenate(parts)
+        times = recording.times_in(segment, first, stop).reshape(-1, group).mean(axis=1)
+    if not segment.even:
+        grid = np.linspace(times[0], times[-1], len(times))
+        samples = np.column_stack([np.interp(grid, times, column) for column in samples.T])
+    return samples, (len(times) - 1) / max(times[-1] - times[0], 1e-12)
+
+
+def strongest_wave(
+    samples: Floats, rate_hz: float, band_hz: tuple[float, float] = _BAND_HZ
+) -> tuple[Floats, NDArray[np.complex128], Floats]:
+    """Frequency, phasor and purity of each column's strongest tone within a band."""
+    known = np.abs(samples) < 1e150
+    samples = np.where(known, samples, 0)
+    window = np.hanning(len(samples) + 2)[1:-1, None]
+    offset = (samples * window).sum(axis=0) / np.maximum((known * window).sum(axis=0), 1e-12)
+    samples = np.where(known, samples - offset, 0)
+    size = 8 << len(samples).bit_length()
+    hertz = np.fft.rfftfreq(size, 1 / rate_hz)
+    band = np.flatnonzero((hertz >= band_hz[0]) & (hertz <= band_hz[1]))
+    if not len(band):
+        nothing = np.zeros(samples.shape[1])
+        return nothing, nothing + 0j, nothing
+    spectra = (np.fft.rfft(column, size)[band] for column in (samples * window).T)
+    peaks = [(hertz[band[np.abs(s).argmax()]], s[np.abs(s).argmax()]) for s in spectra]
+    frequency, peak = (np.array(column) for column in zip(*peaks, strict=True))
+    phasor = 2 * peak / window.sum() * np.exp(1j * np.pi * frequency * (len(samples) - 1) / rate_hz)
+    power = (samples**2 * window).sum(axis=0) / window.sum()
+    purity = np.abs(phasor) ** 2 / 2 / np.maximum(power, 1e-300)
+    # What is left of a constant is rounding, and a peak at the band's edge is a slope's skirt.
+    real = (np.abs(phasor) > 1e-9 * np.abs(offset)) & (frequency > hertz[band[0]])
+    return frequency, phasor, np.where(real, purity, 0)
+
+
+def probe(recording: Recording) -> Probe:
+    found = []
+    with np.errstate(all="ignore"):
+        for segment, first, stop in _windows(recording.segments):
+            samples, rate_hz = _averaged(recording, segment, first, stop)
+            if len(samples) < 8:
+                samples, rate_hz = np.zeros((8, samples.shape[1])), _ENOUGH_RATE_HZ
+            found.append(strongest_wave(samples, rate_hz))
+    frequency, phasor, purity = (np.array(column) for column in zip(*found, strict=True))
+    steps = np.array([channel.step for channel in recording.channels])
+    alive = (purity > _LEAST_PURITY) & (np.abs(phasor) > _LEAST_COUNTS * steps)
+    return Probe(frequency, np.where(alive, phasor, 0), purity)
