@@ -53,7 +53,8 @@ class Instrument(wiring.Component):
         if self.clocks_per_sample > period:
             raise DesignError(
                 f"a sample takes up to {self.clocks_per_sample} clocks, but at {setup.sample_rate_hz:g} Hz a "
-                f"{setup.clock_hz / 1e6:g} MHz clock gives {period}: choose fewer engines or a lower sample rate"
+                f"{setup.clock_hz / 1e6:g} MHz clock gives {period}: "
+                "choose fewer engines or a lower sample rate"
             )
         self.processor = Processor(program, InstrumentInputs)
         self.port = Port(setup.clocks_a_bit, program.longest_frame)

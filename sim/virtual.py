@@ -26,7 +26,7 @@ from gridfreq.sim.virtual_rig import CHIP_FAULTS, Rig, quickest_setup
 
 HARNESS = Path(__file__).with_name("virtual.cpp")
 CONTROLS = (*CHIP_FAULTS, "gain", "pps")
-"""The faults of `Chip`, a factor on the grid's voltage, and whether the pulses come. The last two start at 1."""
+"""The faults of `Chip` (0 at first), a factor on the voltage, and whether the pulses come (both 1)."""
 
 _LOOP_S = 40
 _WAVE_RATE_HZ = 4000

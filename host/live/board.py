@@ -1,13 +1,15 @@
 """A board on a serial port: its identity, and its live readings."""
 
+import argparse
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 
 from gridfreq.live.connection import PATIENCE_S, Connection, LinkLost
 from gridfreq.live.timeline import Timeline, Update, named
 from gridfreq.model import link
+from gridfreq.model.design import Design
 from gridfreq.model.errors import DesignError, InputError, ToolError
 from gridfreq.model.instrument import Setup, check_trim
 from gridfreq.model.kernel.machine import Words
@@ -22,6 +24,17 @@ _REPEAT_S = 0.3
 _GATHER_S = 0.02
 _LINE_SHARE = 0.9
 """Of the line's capacity, the most that a request may fill."""
+
+
+def engine_names(designs: Sequence[Design]) -> str:
+    return ", ".join(f"{design.method} ({design.profile})" for design in designs)
+
+
+def add_port_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags for `Board.open`."""
+    add, baud = parser.add_argument, link.DEFAULT_BAUD
+    add("--port", required=True, help=f"such as /dev/ttyUSB1 or COM4; {VIRTUAL} is the simulated board")
+    add("--baud", type=int, default=baud, help=f"as the board was built (default {baud})")
 
 
 class Board:
@@ -94,6 +107,16 @@ class Board:
             raise LinkLost(f"{self.port}: what arrives at {self._baud} baud is not a gridfreq board's frames")
         raise LinkLost(f"{self.port}: no gridfreq board answers; is it flashed, and is this its UART?")
 
+    def find_engine(self, method: str | None = None, profile: str | None = None) -> int:
+        """The number of the first engine that fits what is given."""
+        for number, design in enumerate(self.setup.designs):
+            if method in (None, design.method) and profile in (None, design.profile):
+                return number
+        raise InputError(
+            f"{self.port}: the board has no {' '.join(filter(None, (method, profile)))} engine; "
+            f"it has {engine_names(self.setup.designs)}"
+        )
+
     def fastest_rate_hz(self, capture: bool = False) -> float:
         """The most reports a second that the line carries, beside a capture if there is one."""
         setup, block = self.setup, link.CAPTURE_BLOCK if capture else 1
@@ -103,7 +126,7 @@ class Board:
         if spare < setup.nominal_hz * link.wire_bytes(len(link.REPORT_WORDS)) and capture:
             raise InputError(
                 f"{self.port}: {setup.baud} baud is too slow to capture {setup.phases} x "
-                f"{setup.sample_rate_hz:g} samples a second; build the board with a lower sample rate"
+                f"{setup.sample_rate_hz:g} samples a second; build it with fewer phases or a lower rate"
             )
         blocks = setup.sample_rate_hz * link.wire_bytes(len(link.REPORT_WORDS)) / spare / block
         return setup.sample_rate_hz / (block * math.ceil(blocks))
@@ -125,7 +148,8 @@ class Board:
         if not 1 <= rate_hz <= fastest:
             beside = " beside a capture" * capture
             raise InputError(
-                f"{self.port}: the board can send 1 to {int(fastest)} reports a second{beside}, not {rate_hz:g}"
+                f"{self.port}: the board can send 1 to {int(fastest)} reports a second{beside}, "
+                f"not {rate_hz:g}"
             )
         if not 0 <= engine < len(self.setup.designs):
             raise InputError(f"{self.port}: the board has no engine {engine}")
@@ -156,7 +180,7 @@ class Board:
                 elif frame.kind == Kind.REPORT and len(frame.words) == len(link.REPORT_WORDS):
                     repeated = named(frame.words)
                     obeyed = all(repeated[name] == word for name, (_, word) in wanted.items())
-                    if self._timeline.goes_back(frame.words):
+                    if self._timeline.restarted(frame.words):
                         yield from self._timeline.updates(reports)
                         raise LinkLost(f"{self.port}: the board restarted")
                     if obeyed:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import serial
 from serial.tools.list_ports import comports
 
-from gridfreq.model.errors import ToolError
+from gridfreq.model.errors import InputError, ToolError
 from gridfreq.model.link import Command, Frame, FrameParser, encode_command
 
 PATIENCE_S = 5.0
@@ -36,6 +36,8 @@ class Connection:
     def __init__(self, port: str, baud: int) -> None:
         self.port = port
         self.parser = FrameParser()
+        if baud <= 0:
+            raise InputError(f"the baud rate must be above 0, not {baud}")
         try:
             self._serial = serial.Serial(
                 port, baud, timeout=_POLL_S, write_timeout=PATIENCE_S, exclusive=True

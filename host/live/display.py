@@ -1,6 +1,5 @@
 """What `monitor` shows: a line for each change of status and, on a terminal, a panel that is redrawn."""
 
-import enum
 import math
 import os
 import time
@@ -9,11 +8,13 @@ from typing import TextIO
 
 import numpy as np
 
+from gridfreq.live.board import engine_names
 from gridfreq.live.timeline import Update
-from gridfreq.model.design import Design
+from gridfreq.model.adc import AdcFault
 from gridfreq.model.instrument import Setup
-from gridfreq.model.readings import Readings, Reason
+from gridfreq.model.readings import Readings
 from gridfreq.model.timebase import Lock
+from gridfreq.summary import reasons
 
 _REDRAW_S = 0.2
 _TREND_S = 0.5
@@ -24,28 +25,24 @@ _QUIET_S = 1.0
 _LOCKS = {Lock.FREE: "1PPS not seen", Lock.LOCKED: "1PPS locked", Lock.HOLDOVER: "1PPS in holdover"}
 
 
-def flag_names(flags: enum.IntFlag) -> list[str]:
-    return [str(flag.name).lower().replace("_", "-") for flag in flags]
-
-
-def engine_name(design: Design) -> str:
-    return f"{design.method} ({design.profile})"
+def fault_names(faults: AdcFault) -> list[str]:
+    return [str(fault.name).lower() for fault in faults]
 
 
 def describe(setup: Setup) -> str:
     """The instrument, in one line."""
     phases = "3 phases" if setup.phases == 3 else "1 phase"
     return (
-        f"{', '.join(map(engine_name, setup.designs))}; {setup.nominal_hz} Hz, {phases}, "
+        f"{engine_names(setup.designs)}; {setup.nominal_hz} Hz, {phases}, "
         f"{setup.adc.upper()} at {setup.sample_rate_hz:g} Hz"
     )
 
 
 class Display:
-    def __init__(self, stream: TextIO, setup: Setup) -> None:
+    def __init__(self, stream: TextIO, setup: Setup, redraws: bool = True) -> None:
         self._stream = stream
         self._setup = setup
-        self._redraws = stream.isatty() and os.environ.get("TERM") != "dumb"
+        self._redraws = redraws and stream.isatty() and os.environ.get("TERM") != "dumb"
         self._bars = "▁▂▃▄▅▆▇█" if "utf" in (stream.encoding or "").lower() else "_.-=*^"
         self._lines_drawn = 0
         self._drawn_at = -math.inf
@@ -71,8 +68,8 @@ class Display:
                 self._draw([self._values(readings), self._history(readings), self._status(update)])
 
     def _changes(self, update: Update, now_s: float) -> list[str]:
-        changes = [f"ADC fault: {name}" for name in flag_names(update.faults) if name not in self._faults]
-        self._faults |= dict.fromkeys(flag_names(update.faults), now_s)
+        changes = [f"ADC fault: {name}" for name in fault_names(update.faults) if name not in self._faults]
+        self._faults |= dict.fromkeys(fault_names(update.faults), now_s)
         for name in [name for name, seen_s in self._faults.items() if now_s > seen_s + _QUIET_S]:
             changes.append(f"ADC fault cleared: {name}")
             del self._faults[name]
@@ -88,7 +85,7 @@ class Display:
 
     def _values(self, readings: Readings) -> str:
         if not readings.valid[-1]:
-            return f"  --.---- Hz   invalid: {', '.join(flag_names(Reason(int(readings.reason[-1]))))}"
+            return f"  --.---- Hz   invalid: {reasons(readings.reason[-1])}"
         valid = readings[readings.valid]
         text = f"  {valid.frequency_hz.mean():.4f} Hz   {valid.rocof_hz_s.mean():+.3f} Hz/s"
         if not np.isnan(valid.magnitude_rms[-1]):

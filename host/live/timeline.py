@@ -17,6 +17,7 @@ from gridfreq.model.link import REPORT_WORDS, Settings, Status
 from gridfreq.model.readings import Readings, wrap_degrees
 from gridfreq.model.timebase import CORRECTION_FRACTION, Lock
 
+_LONGEST_LOSS_S = 600
 _TRUSTED_S = 3000
 """For this long, a crystal 100 ppm out keeps the right second without the 1PPS."""
 
@@ -75,9 +76,13 @@ class Timeline:
         """The next report's sample count has nothing to do with the last one's."""
         self._count = None
 
-    def goes_back(self, report: Words) -> bool:
-        """Whether the board must have restarted to send this."""
-        return self._count is not None and wrap(named(report)["count"] - self._count) <= 0
+    def restarted(self, report: Words) -> bool:
+        """Whether the count has gone back, which in the second half of its range looks like a long jump."""
+        if self._count is None:
+            return False
+        return (
+            not 0 < wrap(named(report)["count"] - self._count) < _LONGEST_LOSS_S * self._setup.sample_rate_hz
+        )
 
     def updates(self, reports: Sequence[Words]) -> Iterator[Update]:
         placed = [self._place(report) for report in reports]

@@ -65,7 +65,7 @@ def test_after_a_day_adrift_the_host_clock_says_which_second_it_is():
 def test_a_restart_is_noticed_and_time_goes_on_from_the_host_clock():
     timeline = Timeline(SETUP, clock := Clock())
     list(timeline.updates([report(2**31 - 1)]))
-    assert timeline.goes_back(report(80)) and not timeline.goes_back(report(2**31 + 79))
+    assert [timeline.restarted(report(n)) for n in (80, -80, 2**31 + 79)] == [True, True, False]
     timeline.interrupt()
     clock.now += 7
     (update,) = timeline.updates([report(80)])
