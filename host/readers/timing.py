@@ -133,26 +133,30 @@ def set_times(recording: Recording, times: Times) -> None:
                 a, b = int(firsts[k]), int(stops[k])
                 found.append(_segment(times, a, b, whole if b - a == rows else _fit(times, a, b)))
             first = firsts[-1]
-    shift, free_s = -origin, 0.0
+    shift, free_s, restarts_s = -origin, 0.0, []
     for segment in filter(None, found):
         if segment.first == 0:
             shift = -segment.start_s
         elif segment.start_s + shift < free_s - 0.5 / segment.rate_hz:
             shift = free_s - segment.start_s
-            recording.warnings.append(restart_warning(free_s))
+            restarts_s.append(free_s)
         recording.segments.append(
             replace(segment, start_s=segment.start_s + shift, end_s=segment.end_s + shift)
         )
         free_s = (
             segment.end_s + shift + (segment.end_s - segment.start_s) / (segment.stop - segment.first - 1)
         )
-    del recording.warnings[2 * _MOST_WARNINGS :]
+    warn_of_restarts(recording, restarts_s)
     stray_end = recording.segments and rows - recording.segments[-1].stop < _FEWEST_ROWS
     recording.duration_s = float(free_s if stray_end else max(free_s, (last + shift) * rows / (rows - 1)))
 
 
-def restart_warning(time_s: float) -> str:
-    return f"time goes backwards at {time_s:.3f} s; the samples that follow are placed after a break"
+def warn_of_restarts(recording: Recording, times_s: list[float]) -> None:
+    if times_s:
+        more = f" and at {counted(len(times_s) - 1, 'more place')}" if len(times_s) > 1 else ""
+        recording.warnings.append(
+            f"time goes backwards at {times_s[0]:.3f} s{more}; what follows is placed after a break of invalid rows"
+        )
 
 
 def gap_warnings(recording: Recording) -> list[str]:

@@ -1,0 +1,196 @@
+"""CSV and TSV, as oscilloscopes, spreadsheets and simulators save them."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from gridfreq.model.errors import InputError
+from gridfreq.model.readings import Floats
+from gridfreq.readers import text
+from gridfreq.readers.probe import strongest_wave
+from gridfreq.readers.progress import progress_bar
+from gridfreq.readers.recording import CHUNK_ROWS, Channel, Recording, Spool, counted
+from gridfreq.readers.table_layout import Layout, clock_seconds, find_layout, is_comment, time_unit
+from gridfreq.readers.timing import set_times
+
+_HEAD_LINES = 2000
+_TIME_NAME = re.compile(
+    r"(?<![a-z])(time|zeit|temps|tempo|tiempo|tijd|czas)|stamp|время|时间|^(\d+\W)?(t|x|x-axis|millis|micros)$|^t[_ (\[/]"
+    r"|^(milli|micro|nano)?seconds?$",
+    re.IGNORECASE,
+)
+_DAY_S = 86400
+_NOT_TEXT = {
+    b"PK\3\4": "a workbook or an archive",
+    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"\x1f\x8b": "compressed",
+}
+
+
+def _require_text(path: Path) -> None:
+    with path.open("rb") as file:
+        head = file.read(4096)
+    for magic, kind in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise InputError(f"is {kind}; save or unpack it as CSV")
+    if text.is_binary(head):
+        raise InputError("is not a recording that gridfreq can read: it is not COMTRADE, audio or text")
+
+
+class _ClockTimes:
+    """Times of day as seconds from the first, through midnight."""
+
+    def __init__(self) -> None:
+        self._origin: tuple[int, float] | None = None
+        self._latest = 0.0
+
+    def seconds(self, cell: str) -> float:
+        day, second = clock_seconds(cell)
+        if np.isnan(second):
+            return second
+        self._origin = self._origin or (day, second)
+        elapsed = (day - self._origin[0]) * _DAY_S + second - self._origin[1]
+        self._latest = elapsed if day else elapsed + _DAY_S * round((self._latest - elapsed) / _DAY_S)
+        return self._latest
+
+
+def _rows(layout: Layout, blocks: Iterator[list[str]]) -> Iterator[Floats]:
+    """The numbers of each line, after its time of day if there is one."""
+    columns, clock, at = (
+        [channel.number - 1 for channel in layout.columns],
+        _ClockTimes(),
+        layout.clock_column,
+    )
+    for block in blocks:
+        lines = [line for line in block if line.strip(" \t,;")]
+        if re.search("[#%/!*]", "".join(lines)):
+            lines = [line for line in lines if not is_comment(line)]
+        if not lines:
+            continue
+        rows = text.parse_rows(lines, layout.delimiter, columns, layout.decimal_comma)
+        rows[~(np.abs(rows) < 1e37)] = np.nan  # instruments write 9.9E37 for no value
+        # A repeated header or a footer is no sample.
+        words = [k for k in np.flatnonzero(np.isnan(rows).all(axis=1)) if _is_words(lines[k])]
+        if at is not None:
+            stamps = (text.cells(line, layout.delimiter)[at : at + 1] or [""] for line in lines)
+            rows = np.column_stack([[clock.seconds(cell) for (cell,) in stamps], rows])
+        yield np.delete(rows, words, axis=0)
+
+
+def _is_words(line: str) -> bool:
+    words = re.findall(r"[^\W\d]+", line.lower())
+    return any(word not in ("nan", "na", "n", "a", "null", "none", "inf", "e") for word in words)
+
+
+def _is_counter(values: Floats) -> bool:
+    values = values[np.isfinite(values)]
+    return len(values) > 2 and bool((np.diff(values) == 1).mean() > 0.9 and (values == np.rint(values)).all())
+
+
+def _rises(values: Floats) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return len(steps) > 0 and bool((steps >= 0).mean() > 0.9 and (steps > 0).sum() > min(2, len(steps) - 1))
+
+
+def _time_column(columns: list[Channel], head: Floats) -> int | None:
+    def is_named(channel: Channel) -> bool:
+        return time_unit(channel.unit) is not None or bool(_TIME_NAME.search(channel.name))
+
+    if len(columns) < 2:
+        return None
+    for k, channel in enumerate(columns):
+        stated = time_unit(channel.unit) is not None or channel.name.lower() in ("millis", "micros")
+        if is_named(channel) and _rises(head[:, k]) and (stated or not _is_counter(head[:, k])):
+            return k
+    # Of a very fast recording, the head may be less than a cycle, in which a wave rises too.
+    for k in range(min(2, len(columns) - 1)):
+        if _rises(head[:, k]) and not _is_counter(head[:, k]):
+            return k
+        if not _is_counter(head[:, k]):
+            break
+    return None
+
+
+def _guess_unit(recording: Recording, times: Floats) -> float:
+    """Seconds, unless only a smaller unit makes the waveform's frequency a grid's."""
+    step = float(np.median(times[8:] - times[:-8])) / 8 if len(times) > 16 else 0
+    if step > 0:
+        count = min(len(recording.channels), 16)
+        with np.errstate(all="ignore"):
+            per_row, _, purity = strongest_wave(recording.read(0, len(times), range(count)), 1, (0, 0.5))
+        found = per_row[purity > 0.1] / step
+        for name, unit in (("", 1), ("milliseconds", 1e-3), ("microseconds", 1e-6), ("nanoseconds", 1e-9)):
+            if (np.abs(found / unit - 55) < 15).any():
+                if name:
+                    recording.refuse_frequency_series()
+                    recording.notes.append(f"the time has no unit; the waveform shows that it is {name}")
+                return unit
+    return 1
+
+
+def _set_timing(recording: Recording, spool: Spool, column: int, channel: Channel) -> None:
+    origin = spool.read(0, 1, [column])[0, 0]
+
+    def stored(first: int, stop: int) -> Floats:
+        return spool.read(first, stop, [column])[:, 0] - origin
+
+    named = {"millis": 1e-3, "micros": 1e-6}.get(channel.name.lower()) or time_unit(channel.name)
+    unit = time_unit(channel.unit) or named or _guess_unit(recording, stored(0, min(spool.rows, CHUNK_ROWS)))
+    recording.notes.insert(0, f"time is column {channel}")
+    set_times(recording, lambda first, stop: stored(first, stop) * unit)
+
+
+def _spool(
+    layout: Layout, blocks: Iterator[list[str]], use_time: bool
+) -> tuple[Spool, int | None, int, Floats]:
+    """All rows, which column is time, how many rows were dropped for having none, and the first rows."""
+    rows = _rows(layout, blocks)
+    head = next(rows)
+    time = 0 if layout.clock_column is not None else _time_column(layout.columns, head)
+    spool, dropped = Spool(head.shape[1]), 0
+    for block in chain([head], rows):
+        keep = np.isfinite(block[:, time]) if use_time and time is not None else np.ones(len(block), bool)
+        spool.append(block[keep])
+        dropped += len(block) - int(keep.sum())
+    return spool, time, dropped, head
+
+
+def read_table(path: Path, rate_hz: float | None = None, progress: bool = False) -> Recording:
+    _require_text(path)
+    with progress_bar("reading", path.stat().st_size, progress) as advance:
+        blocks = text.line_blocks(path, 0, advance)
+        lines = next(blocks) + next(blocks, [])
+        layout = find_layout(lines[:_HEAD_LINES])
+        if not layout.columns:
+            raise InputError("has times, but no column of samples")
+        spool, time, dropped, head = _spool(
+            layout, chain([lines[layout.first_line :]], blocks), rate_hz is None
+        )
+    columns = layout.columns
+    if layout.clock_column is not None:
+        columns = [Channel(layout.clock_column + 1, unit="s"), *columns]
+    kept = [k for k in range(len(columns)) if k != time and not _is_counter(head[:, k])]
+    if not kept:
+        raise InputError("has no column of samples, only of times or row numbers")
+
+    def read(first: int, stop: int, indices: Sequence[int]) -> Floats:
+        return spool.read(first, stop, [kept[k] for k in indices])
+
+    channels = [columns[k] for k in kept]
+    recording = Recording("text table", channels, spool.rows, read, ranked=False)
+    if dropped:
+        recording.warnings.append(f"{counted(dropped, 'line')} without a readable time left out")
+    if rate_hz is not None:
+        recording.set_rate(rate_hz)
+    elif time is not None and spool.rows:
+        _set_timing(recording, spool, time, columns[time])
+    elif layout.stated_rate_hz:
+        recording.set_rate(layout.stated_rate_hz)
+        recording.notes.append(f"the sample rate, {layout.stated_rate_hz:.6g} Hz, is from the file's notes")
+    else:
+        recording.refuse_frequency_series()
+        raise InputError("has no column of rising times; give its sample rate with --sample-rate")
+    return recording
