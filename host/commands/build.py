@@ -102,8 +102,7 @@ def _keep(source: Path, target: Path) -> None:
 
 def _publish(report: dict[str, Any], board: Board, work: Path, output: Path) -> None:
     """An earlier build's bitstream goes first, so that it is never found beside this build's report."""
-    for other in BOARDS.values():
-        (output / other.bitstream).unlink(missing_ok=True)
+    (output / board.bitstream).unlink(missing_ok=True)
     with replacing(output / REPORT_NAME) as scratch:
         scratch.write_text(json.dumps(report, indent=2) + "\n")
     if report["bitstream"]:
