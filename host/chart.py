@@ -44,8 +44,10 @@ class _Envelope:
     def draw(self, panel: Axes, colour: str, label: str | None = None) -> None:
         time, low, high = self.columns()
         values = np.column_stack([low, high]).ravel()
-        marker = "." if len(time) < 40 else None
-        panel.plot(np.repeat(time, 2), values, color=colour, linewidth=0.9, label=label, marker=marker)
+        panel.plot(np.repeat(time, 2), values, color=colour, linewidth=0.9, label=label)
+        known = np.pad(np.isfinite(low), 1)
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]
+        panel.plot(time[alone], low[alone], ".", color=colour, markersize=3)
 
 
 class Chart:
@@ -83,7 +85,8 @@ class Chart:
                 wave.draw(panel, colour, plots.plain(name).lstrip("_"))
             else:
                 time, low, high = (column[:-1] for column in wave.columns())
-                panel.fill_between(time, low, high, color=colour, alpha=0.15, linewidth=0)
+                if len(self._waves) == 1:  # three shades would mix to the grey of invalid stretches
+                    panel.fill_between(time, low, high, color=colour, alpha=0.2, linewidth=0)
                 panel.plot(time, low, color=colour, linewidth=0.9)
                 panel.plot(time, high, color=colour, linewidth=0.9, label=plots.plain(name).lstrip("_"))
 

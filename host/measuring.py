@@ -20,7 +20,7 @@ Rate = float | Literal["all"] | None
 """Rows a second; `all` gives one a sample, and None the nominal frequency."""
 
 HIGHEST_ROW_RATE_HZ = 100_000
-_BRIEF_S = 1
+_BRIEF_S = 0.4
 
 
 def row_rate(rate: Rate, source: Source, estimator: Estimator) -> float:
@@ -85,7 +85,7 @@ def require_rows(source: Source, rate_hz: float, blocks: Iterator[Readings]) -> 
     """Passes rows on, but refuses a recording that ends before the method has anything to say."""
     if source.duration_s < _BRIEF_S:
         rows = Readings.join(list(blocks))
-        warming = (rows.reason & Reason.WARM_UP != 0).all()
+        warming = source.has_wave and (rows.reason & Reason.WARM_UP != 0).all()
         if warming and source.end_s == source.duration_s and source.duration_s * rate_hz > 3:
             raise InputError(
                 f"{source.name}: is too short: its {1000 * source.duration_s:.0f} ms end before the method "

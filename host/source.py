@@ -59,6 +59,7 @@ class Source:
         self.channels = [recording.channels[k] for k in wiring.indices]
         self.unit = self.channels[0].unit
         self.phases = len(wiring.mix)
+        self.has_wave = bool(seen.alive[:, wiring.indices].any())
         self.nominal_hz, why = choose_nominal(recording, seen, wiring.indices, nominal_hz)
         self.notes = [*recording.notes, *wiring.notes, f"nominal {self.nominal_hz} Hz, {why}"]
         """What was chosen."""

@@ -13,6 +13,7 @@ MOST_EVENTS = 1000
 """Further events are counted but not kept."""
 
 _JOIN_S = 0.2
+_WARM_UP_S = 0.8
 _EVENTS_SHOWN = 8
 _LOW, _HIGH, _INVALID = "under-frequency", "over-frequency", "invalid"
 
@@ -34,8 +35,8 @@ class Event:
 
 
 def reasons(bits: int) -> str:
-    """`Reason` bits in words. Bad or absent input fails the other tests too, so it is named alone."""
-    for cause in (Reason.INPUT_FAULT, Reason.LOW_SIGNAL):
+    """`Reason` bits in words. One cause often fails several tests, so only the most telling is named."""
+    for cause in (Reason.INPUT_FAULT, Reason.LOW_SIGNAL, Reason.LOW_QUALITY, Reason.ABRUPT_CHANGE):
         if bits & cause:
             bits = cause
             break
@@ -70,9 +71,12 @@ class Summary:
     def add(self, rows: Readings) -> None:
         valid = rows.valid
         self.rows += len(rows)
-        self._reason |= int(np.bitwise_or.reduce(rows.reason[rows.reason & Reason.WARM_UP == 0], initial=0))
+        self._reason |= int(
+            np.bitwise_or.reduce(rows.reason[rows.reason & Reason.INPUT_FAULT == 0], initial=0)
+        )
         # The warm-up at the start is no event.
         warming = np.logical_and.accumulate(rows.reason & Reason.WARM_UP != 0) & (not self._settled)
+        warming &= rows.time_s < _WARM_UP_S
         self._settled |= not warming.all()
         deviation = np.where(valid, rows.frequency_hz - self._nominal_hz, 0)
         masks = {
@@ -127,7 +131,7 @@ class Summary:
 
     def lines(self) -> list[str]:
         if not self.valid_rows:
-            return [f"none of the {self.rows} rows is valid ({reasons(self._reason or Reason.WARM_UP)})"]
+            return [f"none of the {self.rows} rows is valid ({reasons(self._reason or Reason.INPUT_FAULT)})"]
         percent = math.floor(1000 * self.valid_share) / 10
         lines = [
             f"{self.valid_rows} of {self.rows} rows valid ({percent:.1f} %)",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -16,6 +17,9 @@ from gridfreq.readers.recording import CHUNK_ROWS, Channel, Recording, Spool, co
 from gridfreq.readers.table_layout import Layout, clock_seconds, find_layout, is_comment, time_unit
 from gridfreq.readers.timing import set_times
 
+MOST_READINGS = 3_000_000
+"""Of a frequency series, which is held in memory."""
+
 _HEAD_LINES = 2000
 _TIME_NAME = re.compile(
     r"(?<![a-z])(time|zeit|temps|tempo|tiempo|tijd|czas)|stamp|время|时间|^(\d+\W)?(t|x|x-axis|millis|micros)$|^t[_ (\[/]"
@@ -28,6 +32,18 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "a workbook",
     b"\x1f\x8b": "compressed",
 }
+
+
+@dataclass(frozen=True)
+class _Table:
+    spool: Spool
+    columns: list[Channel]
+    time: int | None
+    counters: list[int]
+    """The columns that number the rows."""
+    dropped: int
+    """Lines left out for having no time."""
+    stated_rate_hz: float | None
 
 
 def _require_text(path: Path) -> None:
@@ -143,22 +159,7 @@ def _set_timing(recording: Recording, spool: Spool, column: int, channel: Channe
     set_times(recording, lambda first, stop: stored(first, stop) * unit)
 
 
-def _spool(
-    layout: Layout, blocks: Iterator[list[str]], use_time: bool
-) -> tuple[Spool, int | None, int, Floats]:
-    """All rows, which column is time, how many rows were dropped for having none, and the first rows."""
-    rows = _rows(layout, blocks)
-    head = next(rows)
-    time = 0 if layout.clock_column is not None else _time_column(layout.columns, head)
-    spool, dropped = Spool(head.shape[1]), 0
-    for block in chain([head], rows):
-        keep = np.isfinite(block[:, time]) if use_time and time is not None else np.ones(len(block), bool)
-        spool.append(block[keep])
-        dropped += len(block) - int(keep.sum())
-    return spool, time, dropped, head
-
-
-def read_table(path: Path, rate_hz: float | None = None, progress: bool = False) -> Recording:
+def _load(path: Path, use_time: bool, progress: bool) -> _Table:
     _require_text(path)
     with progress_bar("reading", path.stat().st_size, progress) as advance:
         blocks = text.line_blocks(path, 0, advance)
@@ -166,13 +167,48 @@ def read_table(path: Path, rate_hz: float | None = None, progress: bool = False)
         layout = find_layout(lines[:_HEAD_LINES])
         if not layout.columns:
             raise InputError("has times, but no column of samples")
-        spool, time, dropped, head = _spool(
-            layout, chain([lines[layout.first_line :]], blocks), rate_hz is None
-        )
-    columns = layout.columns
-    if layout.clock_column is not None:
-        columns = [Channel(layout.clock_column + 1, unit="s"), *columns]
-    kept = [k for k in range(len(columns)) if k != time and not _is_counter(head[:, k])]
+        rows = _rows(layout, chain([lines[layout.first_line :]], blocks))
+        head, columns = next(rows), layout.columns
+        if layout.clock_column is None:
+            time = _time_column(columns, head)
+        else:
+            time, columns = 0, [Channel(layout.clock_column + 1, unit="s"), *columns]
+        spool, dropped = Spool(len(columns)), 0
+        for block in chain([head], rows):
+            keep = np.isfinite(block[:, time]) if use_time and time is not None else np.ones(len(block), bool)
+            spool.append(block[keep])
+            dropped += len(block) - int(keep.sum())
+    counters = [k for k in range(len(columns)) if _is_counter(head[:, k])]
+    return _Table(spool, columns, time, counters, dropped, layout.stated_rate_hz)
+
+
+def read_frequency_series(path: Path) -> tuple[Floats, Floats]:
+    """Seconds from the first reading, and hertz. A `valid` column, as `measure` writes it, is obeyed."""
+    table = _load(path, True, True)
+    # Readings a second apart have times that look like row numbers.
+    time = table.time if table.time is not None else next(iter(table.counters), None)
+    if time is None:
+        raise InputError("has no column of rising times")
+    if table.spool.rows > MOST_READINGS:
+        raise InputError(f"has {table.spool.rows} readings; the limit is {MOST_READINGS}")
+    head = table.spool.read(0, 2000, range(len(table.columns)))
+    found = [
+        k for k, column in enumerate(head.T) if k != time and ((column > 15) & (column < 95)).mean() > 0.8
+    ]
+    found.sort(key=lambda k: "freq" not in table.columns[k].name.lower())
+    if not found:
+        raise InputError("has no column of frequencies between 15 and 95 Hz")
+    valid = [k for k, channel in enumerate(table.columns) if channel.name == "valid"]
+    rows = table.spool.read(0, table.spool.rows, [time, found[0], *valid])
+    origin = rows[0, 0]
+    rows = rows[np.isfinite(rows).all(axis=1) & (rows[:, 1:] > 0).all(axis=1)]
+    return (rows[:, 0] - origin) * (time_unit(table.columns[time].unit) or 1), rows[:, 1]
+
+
+def read_table(path: Path, rate_hz: float | None = None, progress: bool = False) -> Recording:
+    table = _load(path, rate_hz is None, progress)
+    spool, columns, time = table.spool, table.columns, table.time
+    kept = [k for k in range(len(columns)) if k != time and k not in table.counters]
     if not kept:
         raise InputError("has no column of samples, only of times or row numbers")
 
@@ -181,15 +217,15 @@ def read_table(path: Path, rate_hz: float | None = None, progress: bool = False)
 
     channels = [columns[k] for k in kept]
     recording = Recording("text table", channels, spool.rows, read, ranked=False)
-    if dropped:
-        recording.warnings.append(f"{counted(dropped, 'line')} without a readable time left out")
+    if table.dropped:
+        recording.warnings.append(f"{counted(table.dropped, 'line')} without a readable time left out")
     if rate_hz is not None:
         recording.set_rate(rate_hz)
     elif time is not None and spool.rows:
         _set_timing(recording, spool, time, columns[time])
-    elif layout.stated_rate_hz:
-        recording.set_rate(layout.stated_rate_hz)
-        recording.notes.append(f"the sample rate, {layout.stated_rate_hz:.6g} Hz, is from the file's notes")
+    elif table.stated_rate_hz:
+        recording.set_rate(table.stated_rate_hz)
+        recording.notes.append(f"the sample rate, {table.stated_rate_hz:.6g} Hz, is from the file's notes")
     else:
         recording.refuse_frequency_series()
         raise InputError("has no column of rising times; give its sample rate with --sample-rate")
