@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from gridfreq.compliance.results import Outcome, Panel, Report
 from gridfreq.compliance.summary import COLUMNS, DISCLAIMER, cells, figure, subject, title, verdict
 from gridfreq.model.readings import Floats
+from gridfreq.plots import COLOURS
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 66rem; margin: 2rem auto; }
@@ -78,6 +79,7 @@ def draw(outcome: Outcome) -> Figure:
     plots = Figure(figsize=(width, 2.8), layout="constrained")
     row = plots.subplots(1, len(outcome.panels), squeeze=False)[0]
     for axes, panel in zip(row, outcome.panels, strict=True):
+        axes.set_prop_cycle(color=COLOURS)
         axes.set_xlabel(outcome.x_label)
         axes.set_ylabel(panel.y_label)
         _draw_panel(axes, panel)
@@ -109,7 +111,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         x, y = _broken_at_gaps(curve.x, np.maximum(curve.y, foot))
         axes.plot(x, y, style, linewidth=1, markersize=4, label=curve.label)
     if panel.limit is not None:
-        axes.axhline(panel.limit, color="#b3261e", linestyle="--", linewidth=1)
+        axes.axhline(panel.limit, color="black", linestyle="--", linewidth=1)
     if panel.logarithmic:
         axes.set_yscale("log")
         axes.set_ylim(max(finite.min(), foot) / 3, 3 * top)

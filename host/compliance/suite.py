@@ -1,11 +1,7 @@
 """The P and M suites, and the methods that they can be run on."""
 
-import copy
-import functools
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-
-import numpy as np
 
 from gridfreq.compliance import accuracy, timing
 from gridfreq.compliance.limits import CLASS_PROFILES, Requirements
@@ -13,7 +9,7 @@ from gridfreq.compliance.reference import create_reference
 from gridfreq.compliance.results import Outcome, Report
 from gridfreq.compliance.rig import Rig
 from gridfreq.model import methods
-from gridfreq.model.design import HARDWARE_METHODS, Design
+from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
 from gridfreq.model.engine import Engine
 from gridfreq.model.errors import InputError
 from gridfreq.model.readings import Estimator
@@ -40,9 +36,14 @@ def class_tests(requirements: Requirements) -> list[str]:
     return [name for name in TESTS if requirements.metering or name != "out-of-band"]
 
 
+def has_profiles(method: str) -> bool:
+    """The methods in hardware do, and their variants in software."""
+    return method.partition(":")[0] in HARDWARE_METHODS
+
+
 @dataclass(frozen=True)
 class Candidate:
-    """A method to be tested. `profile`, `sample_rate_hz` and `engine` apply to the methods in hardware."""
+    """A method to be tested. `sample_rate_hz` and `engine` apply to the methods in hardware."""
 
     method: str = methods.DEFAULT_METHOD
     phases: int = 3
@@ -52,43 +53,34 @@ class Candidate:
     engine: str = "model"
 
     def __post_init__(self) -> None:
-        if self.method in HARDWARE_METHODS:
-            return
-        if self.method != REFERENCE and self.method.partition(":")[0] not in methods.METHODS:
-            known = ", ".join([*methods.METHODS, REFERENCE])
-            raise InputError(f"there is no method {self.method!r}; choose from {known}")
-        if self.profile or self.sample_rate_hz is not None or self.engine != "model":
+        if self.method != REFERENCE:
+            methods.require_known(self.method)
+        if self.profile and not has_profiles(self.method):
+            raise InputError(f"{self.method} has no profiles")
+        if self.method not in HARDWARE_METHODS and (self.sample_rate_hz is not None or self.engine == "rtl"):
             raise InputError(
-                f"{self.method} runs in software only, so its profile, sample rate and engine cannot be "
-                f"chosen; the methods in hardware are {', '.join(HARDWARE_METHODS)}"
+                f"{self.method} runs in software only, at its own sample rate; "
+                f"the methods in hardware are {', '.join(HARDWARE_METHODS)}"
             )
 
-    def profile_for(self, performance_class: str) -> str | None:
-        if self.method not in HARDWARE_METHODS:
+    def profile_for(self, requirements: Requirements) -> str | None:
+        if not has_profiles(self.method):
             return None
-        return self.profile or CLASS_PROFILES[performance_class]
+        return self.profile or CLASS_PROFILES[requirements.performance_class]
 
     def create(self, requirements: Requirements) -> Estimator:
         """A fresh estimator."""
         if self.method == REFERENCE:
             return create_reference(requirements)
-        profile = self.profile_for(requirements.performance_class)
-        if profile is None:
-            return methods.create(self.method, requirements.nominal_hz, self.phases)
+        profile = self.profile_for(requirements) or PROFILES[0]
+        if self.method not in HARDWARE_METHODS:
+            return methods.create(self.method, requirements.nominal_hz, self.phases, profile)
         design = Design(self.method, requirements.nominal_hz, self.sample_rate_hz or 0, self.phases, profile)
         if self.engine == "rtl":
             from gridfreq.sim.rtl import RtlEngine
 
             return RtlEngine(design)
-        return copy.deepcopy(_unused_engine(design))
-
-
-@functools.lru_cache(maxsize=1)
-def _unused_engine(design: Design) -> Engine:
-    """Tracing an engine's program takes longer than a test signal does, so the tests copy this one."""
-    engine = Engine(design)
-    engine.process(np.empty((0, design.phases)))
-    return engine
+        return Engine(design)
 
 
 def run_suite(
@@ -113,7 +105,7 @@ def run_suite(
         progress()
     return Report(
         candidate.method,
-        candidate.profile_for(requirements.performance_class),
+        candidate.profile_for(requirements),
         candidate.engine,
         candidate.phases,
         rig.sample_rate_hz,

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from gridfreq.compliance.results import Check, Outcome, Report, Status
+from gridfreq.model.design import HARDWARE_METHODS
 
 JSON_FORMAT = "gridfreq-compliance"
 JSON_VERSION = 1
@@ -25,12 +26,13 @@ def title(report: Report) -> str:
 
 def subject(report: Report) -> str:
     """What was tested."""
+    engine = "simulated hardware" if report.engine == "rtl" else "integer model"
     parts = [
         report.method,
         report.profile and f"{report.profile} profile",
         "three phases" if report.phases == 3 else "one phase",
         f"{report.sample_rate_hz:g} samples a second",
-        report.profile and ("simulated hardware" if report.engine == "rtl" else "integer model"),
+        engine if report.method in HARDWARE_METHODS else "floating point",
     ]
     return ", ".join(part for part in parts if part)
 

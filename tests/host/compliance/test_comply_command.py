@@ -107,7 +107,7 @@ def test_text_in_the_page_stays_text():
         (["--rate", "fast"], "whole number or all"),
         (["--method", "guess"], "no method 'guess'"),
         (["--method", "les", "--engine", "rtl"], "software only"),
-        (["--method", "reference", "--profile", "metering"], "software only"),
+        (["--method", "reference", "--profile", "metering"], "has no profile"),
         (["--tests", "out-of-band"], "class P has no test 'out-of-band'"),
         (["--sample-rate", "100"], "from 2000 to 16000"),
         (["--html", "no/such/folder.html"], "cannot be written"),
