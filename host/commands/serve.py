@@ -1,0 +1,155 @@
+"""`gridfreq serve`: a board or a recording as a C37.118.2 PMU."""
+
+import argparse
+import ipaddress
+import itertools
+import math
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+
+from gridfreq.commands.options import add_source_arguments, describe, say, source_from
+from gridfreq.compliance.suite import has_profiles
+from gridfreq.live.board import VIRTUAL, Board, engine_names
+from gridfreq.live.connection import LinkLost
+from gridfreq.measuring import create_estimator, require_rows, stream_rows
+from gridfreq.model.design import PROFILES
+from gridfreq.model.errors import InputError
+from gridfreq.model.link import DEFAULT_BAUD
+from gridfreq.model.methods import DEFAULT_METHOD, require_known
+from gridfreq.model.readings import Readings
+from gridfreq.pmu.feeds import BoardFeed, replay
+from gridfreq.pmu.frames import Clock, Station
+from gridfreq.pmu.server import PmuServer
+
+LOOPBACK = "127.0.0.1"
+_READINGS_A_CYCLE = 10
+"""Asked of a board, so that interpolating to the reporting instants adds next to no error."""
+_RETRY_S = 1
+_RECORDING_OPTIONS = ("channels", "nominal", "sample_rate", "start", "end", "loop")
+
+
+def _address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not (port.isdecimal() and len(port) <= 5 and int(port) <= 65535):
+        raise argparse.ArgumentTypeError(f"give HOST:PORT, with a port from 0 to 65535, not {text!r}")
+    return host.strip("[]") or LOOPBACK, int(port)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("file", nargs="?", metavar="FILE", help="a recording, played in real time")
+    what.add_argument("--port", help=f"a board's serial port, or {VIRTUAL} for the simulated one")
+    add(
+        "--listen", type=_address, default=f"{LOOPBACK}:4712", metavar="HOST:PORT", help="default %(default)s"
+    )
+    add("--id-code", type=int, default=1, metavar="N", help="1 to 65534 (default 1)")
+    add("--station", default="gridfreq", metavar="NAME", help="up to 16 ASCII characters")
+    add("--rate", type=int, metavar="N", help="frames a second (default: nominal)")
+    add("--format", choices=("float", "integer"), default="float", help="default float")
+    add("--scale", type=float, default=1, metavar="V", help="volts in a file's unit or a board's full scale")
+    add("--method", metavar="M", help=f"default: {DEFAULT_METHOD}, or a board's first engine")
+    add("--profile", choices=PROFILES, help=f"default: {PROFILES[0]}, or that of a board's first engine")
+    add("--baud", type=int, default=DEFAULT_BAUD, help="of the board (default %(default)s)")
+    add_source_arguments(parser)
+    add("--loop", action="store_true", default=None, help="repeat the recording until stopped")
+
+
+def _server(
+    args: argparse.Namespace, nominal_hz: int, phases: int, full_scale: float, about: str
+) -> PmuServer:
+    station = Station(
+        nominal_hz,
+        nominal_hz if args.rate is None else args.rate,
+        args.id_code,
+        args.station,
+        phases,
+        args.format == "integer",
+        full_scale * args.scale,
+        f"gridfreq {version('gridfreq')}: {about}",
+    )
+    host, port = args.listen
+    return PmuServer(station, host, port, lambda line: say([line]))
+
+
+def _announce(server: PmuServer) -> None:
+    station, (host, port) = server.station, server.address
+    where = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    say([f"listening on {where}, ID code {station.id_code}, {station.rate_hz} frames a second; Ctrl-C stops"])
+    if not ipaddress.ip_address(host).is_loopback:
+        say(["warning: C37.118.2 has no passwords, so anyone who can reach this address can read the stream"])
+
+
+def _serve_recording(args: argparse.Namespace) -> None:
+    method, profile = args.method or DEFAULT_METHOD, args.profile or PROFILES[0]
+    require_known(method)
+    source = source_from(args, args.file)
+    engine = f"{method} ({profile})" if has_profiles(method) else method
+    about = f"{engine}, playing {Path(args.file).name}. The time tags are not the recording's."
+    with _server(args, source.nominal_hz, source.phases, source.scale, about) as server:
+        rate_hz = server.station.rate_hz
+
+        def passes() -> Iterator[Readings]:
+            for _ in itertools.count() if args.loop else range(1):
+                rows = stream_rows(source, create_estimator(source, method, profile), rate_hz)
+                yield from require_rows(source, rate_hz, rows)
+
+        # The first block shows whether the recording can be measured, before any client waits for it.
+        blocks = passes()
+        first = next(blocks)
+        say(describe(source))
+        _announce(server)
+        say(["the recording starts when a client turns data on"])
+        server.wanted.wait()
+        for measurement in replay(itertools.chain([first], blocks), server.station, args.scale):
+            server.publish(measurement)
+    say(["the recording has ended"])
+
+
+def _serve_board(args: argparse.Namespace) -> None:
+    for name in _RECORDING_OPTIONS:
+        if getattr(args, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} is for a recording, not for a board")
+    with Board.open(args.port, args.baud) as board:
+        setup, engine = board.setup, board.find_engine(args.method, args.profile)
+        design = setup.designs[engine]
+        kind = "simulated" if args.port == VIRTUAL else "live"
+        about = f"{engine_names([design])}, on a {kind} board with the {setup.adc} ADC."
+        rate_hz = min(board.fastest_rate_hz(), _READINGS_A_CYCLE * setup.nominal_hz)
+        with _server(args, setup.nominal_hz, setup.phases, 1, about) as server:
+            feed = BoardFeed(server.station, board.origin_utc, args.scale)
+            _announce(server)
+            while True:
+                try:
+                    for update in board.updates(rate_hz, engine):
+                        for measurement in feed.push(update):
+                            server.publish(measurement)
+                except LinkLost as error:
+                    server.clock = Clock()
+                    say([f"{error}; trying again"])
+                    _reconnect(board)
+                    say([f"{args.port}: the board is back"])
+
+
+def _reconnect(board: Board) -> None:
+    while True:
+        with suppress(LinkLost):
+            return board.reconnect()
+        time.sleep(_RETRY_S)
+
+
+def run(args: argparse.Namespace) -> int:
+    if not 0 < args.scale < math.inf:
+        raise InputError(f"--scale must be above 0, not {args.scale:g}")
+    # A service manager's stop ends the run as Ctrl-C does, so that a board is left at its usual rate.
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with suppress(KeyboardInterrupt):
+            (_serve_recording if args.port is None else _serve_board)(args)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+    return 0
