@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gridfreq.model.errors import InputError
 from gridfreq.model.readings import Floats
-from gridfreq.readers.choosing import choose_nominal, choose_wiring
+from gridfreq.readers.choosing import choose_nominal, choose_wiring, unit_gains
 from gridfreq.readers.labels import Wanted
 from gridfreq.readers.levels import Levels, survey
 from gridfreq.readers.opening import Input, name_of, naming, open_recording
@@ -65,10 +65,16 @@ class Source:
         """What was chosen."""
         self.warnings = [*recording.warnings, *gap_warnings(recording), *wiring.warnings]
         self._settle_jitter()
-        self._levels = survey(recording, wiring.indices, progress)
+        gains = unit_gains(self.channels)
+        self._chosen = recording
+        if (gains != 1).any():
+            self._chosen = replace(
+                recording, read=lambda a, b, indices: recording.read(a, b, indices) * gains
+            )
+        self._levels = survey(self._chosen, wiring.indices, progress)
         self._require_enough()
         peak = max(self._levels.peak.max(), (np.abs(self._mix) @ self._levels.peak).max())
-        least = LEAST_SCALE_COUNTS * max(channel.step for channel in self.channels)
+        least = LEAST_SCALE_COUNTS * (gains * [channel.step for channel in self.channels]).max()
         self.scale = float(max(HEADROOM * peak, least, 1e-150)) if peak else 1.0
         """The file's units in one full scale."""
         self._describe(self._levels)
@@ -121,7 +127,7 @@ class Source:
 
     def blocks(self, rate_hz: float) -> Iterator[Block]:
         """`(samples, fault)` at this rate, from `origin_s` to a little after `end_s`. A gap is faulty zeros."""
-        resampler = Resampler(self.recording, self._indices, self._levels.offset, 1 / self.scale, rate_hz)
+        resampler = Resampler(self._chosen, self._indices, self._levels.offset, 1 / self.scale, rate_hz)
         stop = math.ceil((min(self.duration_s, self.end_s + LEAD_OUT_S) - self.origin_s) * rate_hz - 1e-6)
         unmixed = np.array_equal(self._mix, np.eye(self.phases))
         done = 0

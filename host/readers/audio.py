@@ -1,10 +1,12 @@
 """WAV, FLAC and whatever else libsndfile reads."""
 
+import io
 import os
 import struct
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -21,31 +23,78 @@ _MOST_SAMPLES_A_BYTE = 20_000
 """More than FLAC makes of pure silence."""
 
 
+def _data_chunk(path: Path) -> tuple[int, int] | None:
+    """Where a WAV file's samples begin, and the size that it states for them."""
+    with path.open("rb") as file:
+        if file.read(12)[:4] != b"RIFF":
+            return None
+        for _ in range(100):
+            header = file.read(8)
+            if len(header) < 8:
+                break
+            name, size = struct.unpack("<4sI", header)
+            if name == b"data":
+                return file.tell(), size
+            file.seek(size + size % 2, os.SEEK_CUR)
+    return None
+
+
+def _is_cut_short(path: Path) -> bool:
+    start, size = _data_chunk(path) or (0, 0)
+    # A program that writes to a pipe cannot know the size, and states about the largest.
+    streamed = size >= 0xFFFFFFF0 or 0x7FFF0000 <= size <= 0x80000000
+    return not streamed and start + size > path.stat().st_size
+
+
+class _Unfinished(io.FileIO):
+    """A WAV file whose recorder stopped before it wrote the size, read as if that said "to the end"."""
+
+    def __init__(self, path: Path, data_start: int) -> None:
+        super().__init__(path)
+        self._size_at = data_start - 4
+
+    def readinto(self, buffer: Any) -> int:
+        start, count = self.tell(), super().readinto(buffer) or 0
+        for place in range(max(start, self._size_at), min(start + count, self._size_at + 4)):
+            buffer[place - start] = b"\xff"
+        return count
+
+
 class _Sound:
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._target: object = os.fsencode(path) if os.name == "posix" else path
+        start, size = _data_chunk(path) or (0, None)
+        if size == 0:
+            self._target = _Unfinished(path, start)
+            weakref.finalize(self, self._target.close)
         self._open()
 
     def _open(self) -> None:
+        if isinstance(self._target, _Unfinished):
+            self._target.seek(0)
         try:
-            self.file = soundfile.SoundFile(os.fsencode(self._path) if os.name == "posix" else self._path)
+            self.file = soundfile.SoundFile(self._target, "r")
         except soundfile.LibsndfileError as error:
             raise InputError(f"cannot be read as audio: {error.error_string.rstrip('.')}") from None
         weakref.finalize(self, self.file.close)
 
     def read(self, first: int, stop: int, columns: Sequence[int]) -> Floats:
         """What cannot be decoded is missing."""
-        samples = np.full((stop - first, len(columns)), np.nan)
+        # Converting whole counts here is several times faster than in libsndfile.
+        stored, unit = ("int16", 2.0**-15) if self.file.subtype == "PCM_16" else ("float64", 1.0)
+        samples = np.empty((stop - first, len(columns)))
         for start, end in chunks(first, stop, chunk_rows(self.file.channels)):
             try:
                 if self.file.tell() != start:
                     self.file.seek(start)
-                data = self.file.read(end - start, always_2d=True)
+                data = self.file.read(end - start, stored, always_2d=True)
             except soundfile.LibsndfileError:
                 self._open()  # the decoder does not recover
-                continue
+                data = np.empty((0, self.file.channels))
+            part = samples[start - first : end - first]
+            part[len(data) :] = np.nan
             for place, column in enumerate(columns):
-                samples[start - first : start - first + len(data), place] = data[:, column]
+                np.multiply(data[:, column], unit, out=part[: len(data), place])
         return samples
 
     def readable_rows(self) -> int:
@@ -61,24 +110,6 @@ class _Sound:
         return low
 
 
-def _missing_bytes(path: Path) -> int:
-    """How much of a WAV file's stated data is not there."""
-    with path.open("rb") as file:
-        if file.read(12)[:4] != b"RIFF":
-            return 0
-        for _ in range(100):
-            header = file.read(8)
-            if len(header) < 8:
-                break
-            name, size = struct.unpack("<4sI", header)
-            if name == b"data":
-                # A program that writes to a pipe cannot know the size, and states about the largest.
-                streamed = size >= 0xFFFFFFF0 or 0x7FFF0000 <= size <= 0x80000000
-                return 0 if streamed else max(0, file.tell() + size - path.stat().st_size)
-            file.seek(size + size % 2, os.SEEK_CUR)
-    return 0
-
-
 def read_audio(path: Path) -> Recording:
     sound = _Sound(path)
     file, size = sound.file, path.stat().st_size
@@ -88,6 +119,6 @@ def read_audio(path: Path) -> Recording:
     channels = [Channel(number + 1, step=step) for number in range(file.channels)]
     recording = Recording(f"{file.format}, {file.subtype_info}", channels, sound.readable_rows(), sound.read)
     recording.set_rate(file.samplerate)
-    if recording.rows < file.frames or _missing_bytes(path):
+    if recording.rows < file.frames or _is_cut_short(path):
         recording.warnings.append(f"the file is truncated: its samples end at {recording.duration_s:.3f} s")
     return recording

@@ -1,7 +1,7 @@
 """Chooses the channels, how they make one or three phases, and the nominal frequency."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -53,6 +53,8 @@ def _degrees_apart(probe: Probe, first: int, second: int) -> float | None:
 
 def _sets(channels: Sequence[Channel], probe: Probe, pool: list[int]) -> list[Indices]:
     """Three-phase sets known by their names, or by their waves, or else pairs of line voltages."""
+    volts = np.array([_PREFIXES.get(channel.unit.casefold(), 1) for channel in channels])
+    probe = replace(probe, phasor=probe.phasor * volts)
     live = [k for k in pool if probe.alive[:, k].any()]
     found: list[Indices] = []
     named = [three for three in labels.named_sets(channels, pool) if _rotates(probe, three)]
@@ -104,7 +106,7 @@ def _pick(recording: Recording, probe: Probe) -> tuple[Indices, list[Indices]]:
     return next(labels.named_sets(channels, pool), (pool[0],)), []
 
 
-def _unit_gains(channels: Sequence[Channel]) -> Floats:
+def unit_gains(channels: Sequence[Channel]) -> Floats:
     """What brings each channel to the unit of the first."""
     sizes = [_PREFIXES.get(channel.unit.casefold(), 0) for channel in channels]
     return np.array(sizes) / sizes[0] if all(sizes) else np.ones(len(channels))
@@ -127,11 +129,11 @@ def _three_from(recording: Recording, probe: Probe, indices: Indices) -> Wiring:
             np.array([[1, 0], [0, sign], [-1, -sign]]),
             not all(map(labels.is_phase_voltage, channels)),
         )
-    mix = (_LINE_TO_PHASE @ mix if lines else mix) * _unit_gains(channels)
+    mix = _LINE_TO_PHASE @ mix if lines else mix
     count = "three" if len(indices) == 3 else "two"
     what = f"{count} line voltages, as phase-to-neutral positive sequence" if lines else f"{count} phases"
     wiring = Wiring(indices, mix, [f"channels {name}: {what}"])
-    zero, forward, backward = _sequences(probe.phasor[:, indices] @ mix.T).sum(axis=0)
+    zero, forward, backward = _sequences(probe.phasor[:, indices] * unit_gains(channels) @ mix.T).sum(axis=0)
     if backward > 1.2 * forward:
         wiring.mix = mix[[0, 2, 1]]
         wiring.notes.append("the rotation is reversed (A, C, B), so the second and third phase are swapped")

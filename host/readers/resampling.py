@@ -8,7 +8,7 @@ import numpy as np
 from gridfreq.model.readings import Floats
 from gridfreq.readers.recording import Recording, Segment, chunks
 
-BLOCK = 1 << 14
+BLOCK = 1 << 15
 """Samples handed on at once: few enough to stay in the processor's cache."""
 
 _REACH = 128

@@ -27,6 +27,7 @@ _TIME_NAME = re.compile(
     re.IGNORECASE,
 )
 _DAY_S = 86400
+_FEWEST_ROWS = 12
 _NOT_TEXT = {
     b"PK\3\4": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
@@ -228,5 +229,7 @@ def read_table(path: Path, rate_hz: float | None = None, progress: bool = False)
         recording.notes.append(f"the sample rate, {table.stated_rate_hz:.6g} Hz, is from the file's notes")
     else:
         recording.refuse_frequency_series()
+        if spool.rows < _FEWEST_ROWS:
+            raise InputError(f"is too short: it has {counted(spool.rows, 'row')} of numbers")
         raise InputError("has no column of rising times; give its sample rate with --sample-rate")
     return recording

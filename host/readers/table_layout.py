@@ -15,6 +15,7 @@ TIME_UNITS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600}
 _COMMENTS = ("#", "%", "//", "!", "*")
 _DELIMITERS = (";", "\t", "|", ",", None)
 _SAMPLED_LINES = 40
+_UNREADABLE = "is not a recording that gridfreq can read"
 _CLOCK = re.compile(
     r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ]+|[\d./-]{6,10}[T ]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
 )
@@ -172,7 +173,7 @@ def find_layout(lines: list[str]) -> Layout:
     """`lines` are the first of the file, enough to reach well into the samples."""
     body = [k for k, line in enumerate(lines) if re.search(r"\d", line) and not is_comment(line)]
     if not body:
-        raise InputError("is not a recording that gridfreq can read: it holds no numbers")
+        raise InputError(f"{_UNREADABLE}: it holds no numbers")
     # Titles come first and totals last, so the later lines are the best guide.
     later = body[len(body) // 2 :]
     sampled = [lines[k] for k in later[:: max(1, len(later) // _SAMPLED_LINES)]]
@@ -181,7 +182,7 @@ def find_layout(lines: list[str]) -> Layout:
     if delimiter == "," and not comma and _one_column_with_commas(sampled, words):
         delimiter, comma, columns = None, True, [0]
     if not columns:
-        raise InputError("is not a recording that gridfreq can read: it has no column of numbers")
+        raise InputError(f"{_UNREADABLE}: it has no column of numbers")
 
     def is_samples(line: str) -> bool:
         row = cells(line, delimiter)
@@ -195,13 +196,12 @@ def find_layout(lines: list[str]) -> Layout:
     start = next(
         (n for n in range(len(good)) if all(good[n : n + 4])), good.index(True) if any(good) else None
     )
-    if start is None:
-        raise InputError(
-            "is not a recording that gridfreq can read: its lines do not form columns of numbers"
-        )
+    prose = sum(len(re.findall(r"[^\W\d]{2,}", line)) for line in sampled) > len(columns) * len(sampled)
+    if start is None or (prose and delimiter is None):
+        raise InputError(f"{_UNREADABLE}: its lines do not form columns of numbers")
     # One bad line among the first few does not make those before it titles.
     while start > 0 and (back := next((n for n in (1, 2) if start >= n and good[start - n]), 0)):
-        if back == 2 and re.search(r"[^\W\deE]{2}", lines[body[start - 1]]):
+        if back == 2 and re.match(r"\W*[^\W\d]", lines[body[start - 1]]):
             break
         start -= back
     first = body[start]
