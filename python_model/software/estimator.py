@@ -83,7 +83,8 @@ class SoftwareEstimator:
         if fault is not None and np.shape(fault) != (len(samples),):
             raise InputError(f"expected one fault flag for each of {len(samples)} samples")
         finite = np.isfinite(samples)
-        bad = ~finite.all(axis=1) | (False if fault is None else np.asarray(fault, bool))
+        bad = np.zeros(len(samples), bool) if fault is None else np.array(fault, bool)
+        bad |= ~finite.all(axis=1)
         samples = np.clip(np.where(finite, samples, 0), -1, 1)
         if self._phases == 1:
             return 2 * samples[:, 0], bad
@@ -119,7 +120,7 @@ class SoftwareEstimator:
         )
 
     def _judge(
-        self, wave: Values, fault: Mask, instants: Floats, frequency: Floats
+        self, wave: Values, fault: Mask, instants: Values, frequency: Floats
     ) -> tuple[Floats, NDArray[np.uint8]]:
         """The quality and `Reason` bits of the estimates, the first of which is `_window` into `wave`."""
         first = self._waves.start + self._window

@@ -64,7 +64,7 @@ class Retimer:
         self._times: Floats = np.array([-np.inf])
         self._values: Values = np.array([np.nan])
 
-    def __call__(self, times: Floats, values: Values, known_at: Values, count: int) -> Values:
+    def __call__(self, times: Values, values: Values, known_at: Values, count: int) -> Values:
         """Take the values that `count` more samples gave, in order of time."""
         prompt = known_at - times <= self._lateness
         times = np.concatenate([self._times, times[prompt]])

@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridfreq.model.design import SAMPLES_PER_CYCLE
-from gridfreq.model.readings import Floats, Readings, Reason
+from gridfreq.model.readings import Floats, Readings
 from gridfreq.model.software.estimator import SoftwareEstimator
 from gridfreq.model.software.fourier_zero_crossing import FourierZeroCrossing
 
 INTERVAL_S = 10
+_SETTLE_S = 0.2
 
 
 class _Counter(FourierZeroCrossing):
@@ -27,13 +28,13 @@ class _Counter(FourierZeroCrossing):
 class TenSecondCount:
     """Gives each interval's count at its start and at its end, so that every row within it holds it.
 
-    An interval is valid only if every cycle of it was. The first leaves out the cycles of the warm-up.
+    An interval is valid only if every cycle of it was. The first leaves out 0.2 s of warm-up.
     """
 
     def __init__(self, nominal_hz: int, phases: int) -> None:
         self._counter = _Counter(nominal_hz)
         self._cycles = SoftwareEstimator(self._counter, phases)
-        self._start_s = self._count_from_s = 0.0
+        self._start_s = 0.0
         self._reason = 0
 
     @property
@@ -42,10 +43,9 @@ class TenSecondCount:
 
     def process(self, samples: Floats, fault: NDArray[np.bool_] | None = None) -> Readings:
         cycles = self._cycles.process(samples, fault)
-        warming = cycles.reason & Reason.WARM_UP > 0
-        self._count_from_s = cycles.time_s[warming].max(initial=self._count_from_s)
-        time_s, reason = cycles.time_s[~warming], cycles.reason[~warming]
-        counts = []
+        cycles = cycles[cycles.time_s >= _SETTLE_S]
+        time_s, reason = cycles.time_s, cycles.reason
+        counts: list[Readings] = []
         while True:
             inside = np.searchsorted(time_s, self._start_s + INTERVAL_S)
             self._reason |= int(np.bitwise_or.reduce(reason[:inside]))
@@ -56,7 +56,7 @@ class TenSecondCount:
 
     def _close(self) -> Readings:
         found, end_s = self._counter.found_s, self._start_s + INTERVAL_S
-        times = found[(found >= self._count_from_s) & (found < end_s)]
+        times = found[(found >= _SETTLE_S) & (found < end_s)]
         frequency = (len(times) - 1) / (times[-1] - times[0]) if len(times) > 1 else np.nan
         none = np.full(2, np.nan)
         span_s, reason = np.array([self._start_s, end_s]), np.full(2, self._reason, np.uint8)

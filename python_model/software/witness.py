@@ -34,7 +34,9 @@ def _probes(rate_hz: float, lowest_hz: float, reach: int) -> tuple[Values, Value
     angle = np.clip(np.pi * turns / _PERIODS, -np.pi / 2, np.pi / 2)
     window = np.cos(angle) ** 4
     carrier = np.exp(2j * np.pi * turns) / window.sum(axis=1, keepdims=True)
-    return carrier * window, carrier * (2 * tuning_hz / _PERIODS) * np.cos(angle) ** 3 * np.sin(angle)
+    derivative = 2 * tuning_hz / _PERIODS * np.cos(angle) ** 3 * np.sin(angle)
+    # Single precision is ample for a check, and quicker.
+    return (carrier * window).astype(np.complex64), (carrier * derivative).astype(np.complex64)
 
 
 class Witness:
@@ -50,9 +52,10 @@ class Witness:
     def observe(self, wave: Values, centres: NDArray[np.intp], claimed_hz: Floats) -> Evidence:
         claimed_hz = np.clip(np.nan_to_num(claimed_hz, nan=self._nominal_hz), self._lowest_hz, HIGHEST_HZ)
         tuning = np.rint((claimed_hz - self._lowest_hz) / _TUNING_STEP_HZ).astype(np.intp)
-        around = sliding_window_view(wave.astype(complex), 2 * self.reach + 1)[centres - self.reach]
+        around = sliding_window_view(wave.astype(np.complex64), 2 * self.reach + 1)[centres - self.reach]
         phasor, moment = (
-            np.vecdot(probe[tuning], around) for probe in _probes(self._rate_hz, self._lowest_hz, self.reach)
+            np.vecdot(probe[tuning], around).astype(complex)
+            for probe in _probes(self._rate_hz, self._lowest_hz, self.reach)
         )
         offset_hz = ratio((moment * phasor.conj()).imag, np.abs(phasor) ** 2)
         return Evidence(

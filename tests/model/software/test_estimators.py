@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
+from gridfreq.bench.methods import NEAR_NOMINAL_MHZ
 from gridfreq.model.disturbances import KINDS, VALID_WITHIN_HZ, disturbances
 from gridfreq.model.errors import InputError
 from gridfreq.model.methods import SOFTWARE_NAMES, create
@@ -16,17 +17,6 @@ from support.methods import CONTINUOUS, COUNT, WITH_PHASOR, read, worst_mhz
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-NEAR_NOMINAL_MHZ = {
-    "orthogonal": 1,
-    "angle-recurrence": 1,
-    "fourier-zero-crossing": 3,
-    "zero-crossing": 5,
-    "autocorrelation": 5,
-    "dft-phasor": 15,
-    "les": 20,
-    "iterative-les": 20,
-    "three-point": 50,
-}
 GRIDS = [(50, 1), (60, 3), (60, 1), (50, 3)]
 
 

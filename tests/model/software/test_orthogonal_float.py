@@ -11,7 +11,7 @@ from gridfreq.model.engines.taps import gain
 from gridfreq.model.methods import create
 from gridfreq.model.readings import wrap_degrees
 from gridfreq.model.scenarios import LEAD_IN_S, SCENARIOS
-from gridfreq.model.signals import ramp, tone
+from gridfreq.model.signals import HEAVY_HARMONICS, ramp, tone
 from gridfreq.model.software.estimator import SoftwareEstimator
 from gridfreq.model.software.line_enhancer import ORDER, LineEnhancer
 from gridfreq.model.software.orthogonal import Orthogonal, kaiser
@@ -59,9 +59,11 @@ def test_the_lattice_gives_the_least_squares_fit():
     assert enhancer(wave)[-1] == pytest.approx(older[-1] @ taps, abs=1e-7)
 
 
-def test_the_enhancer_lowers_white_noise():
-    clean, noisy = (replace(tone(50), level=0.5, noise_db=db).sample(4000, 2)[:, 0] for db in (None, 20))
-    assert np.std((LineEnhancer(80)(noisy) - clean)[800:]) <= 0.6 * np.std(noisy - clean)
+@pytest.mark.parametrize("spoiling", [{"noise_db": 20}, {"harmonics": HEAVY_HARMONICS}])
+def test_the_enhancer_removes_60_percent_of_the_unwanted_power(spoiling):
+    signal = replace(tone(50), level=0.5)
+    clean, spoilt = (wave.sample(4000, 2)[:, 0] for wave in (signal, replace(signal, **spoiling)))
+    assert np.var((LineEnhancer(80)(spoilt) - clean)[800:]) <= 0.4 * np.var(spoilt - clean)
 
 
 def test_under_falling_harmonics_the_fixed_filters_beat_the_enhancer_as_the_thesis_found():

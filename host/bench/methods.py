@@ -1,0 +1,207 @@
+"""The tables of docs/methods.md: every method on the same cases, and each beside its source's figures."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from gridfreq.bench.tables import table, update
+from gridfreq.comparing import compare
+from gridfreq.model.cases import CASES, STEP_BAND_HZ
+from gridfreq.model.methods import ALL_NAMES, create
+from gridfreq.model.readings import Floats
+from gridfreq.model.scenarios import SCENARIOS, Scenario
+from gridfreq.model.signals import Signal, ramp, tone
+from gridfreq.model.software.angle_recurrence import AngleRecurrence
+from gridfreq.model.software.autocorrelation import Autocorrelation
+from gridfreq.model.software.dft_phasor import DftPhasor
+from gridfreq.model.software.estimator import SoftwareEstimator
+from gridfreq.model.software.fourier_zero_crossing import FourierZeroCrossing
+from gridfreq.model.software.iterative_les import IterativeLes
+from gridfreq.model.software.method import Method
+from gridfreq.model.software.ten_second_count import INTERVAL_S
+
+NEAR_NOMINAL_MHZ = {
+    "angle-recurrence": 1,
+    "fourier-zero-crossing": 3,
+    "zero-crossing": 5,
+    "autocorrelation": 5,
+    "dft-phasor": 15,
+    "les": 20,
+    "iterative-les": 20,
+    "three-point": 50,
+    "orthogonal": 1,
+}
+"""The limits on a clean 16-bit tone within 0.15 Hz of nominal, for a method and its variants."""
+LEAST_SPEED = 50
+
+_COUNT = "zero-crossing:10s"
+_MOVING = {"ramp1": (0.8, 2.4), "ramp15": (0.8, 1.4), "pm": (0.5, 2), "step": (0.5, 2)}
+"""The cases whose frequency moves, and when they are judged: a ramp, away from its corners."""
+_MOSTLY_VALID = 0.85
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if value >= 10 else f"{value:.1f}" if value >= 1 else f"{value:.2f}"
+
+
+def _errors_mhz(
+    scenario: Scenario, name: str, nominal_hz: int = 50, span_s: tuple[float, float] = (0.5, np.inf)
+) -> tuple[Floats, Floats, float]:
+    """The times and the sizes of the errors of all rows, at 80 a cycle, and the share that is valid."""
+    if name == _COUNT:
+        scenario = replace(scenario, seconds=INTERVAL_S + 0.5)
+    start_s, end_s = span_s[0], min(span_s[1], scenario.seconds - 0.6)
+    found = compare(
+        scenario, [name], nominal_hz=nominal_hz, rate_hz=80 * nominal_hz, start_s=start_s, end_s=end_s
+    )
+    return found.time_s, np.abs(found.errors_mhz(name)), found.score(name).valid_share
+
+
+def _case(name: str, case: str) -> str:
+    if name == _COUNT and case in _MOVING:
+        return ""
+    scenario = SCENARIOS[case.replace(" ", "-")]
+    time_s, errors, valid = _errors_mhz(scenario, name, span_s=_MOVING.get(case, (0.5, np.inf)))
+    if case == "step":
+        return _figure(1000 * np.ptp(time_s[~(errors <= 1000 * STEP_BAND_HZ)]))
+    figure = _figure(np.sqrt(np.mean(errors**2)) if case == "noise" else errors.max())
+    return figure if valid >= _MOSTLY_VALID else f"({figure})"
+
+
+def _near_nominal_mhz(name: str) -> float:
+    def scenario(offset_hz: float) -> Scenario:
+        return Scenario("", 1.6, lambda nominal: tone(nominal + offset_hz, 1000 * offset_hz))
+
+    offsets = np.linspace(-0.15, 0.15, 11)
+    return float(
+        np.max([_errors_mhz(scenario(offset), name, hz)[1].max() for hz in (50, 60) for offset in offsets])
+    )
+
+
+def _speed(name: str, nominal_hz: int, phases: int, seconds: int = 30) -> float:
+    """Seconds of signal in a second of CPU time, once compiled, at the best of three."""
+    estimator = create(name, nominal_hz, phases)
+    samples = tone(nominal_hz + 0.1).sample(estimator.sample_rate_hz, seconds, phases)
+    estimator.process(samples[:1000])
+    spent = []
+    for _ in range(3):
+        started = time.process_time()
+        estimator.process(samples)
+        spent.append(time.process_time() - started)
+    return seconds / min(spent)
+
+
+def _side_by_side() -> tuple[str, bool]:
+    rows, met = [], True
+    for name in ALL_NAMES:
+        near, speed = _near_nominal_mhz(name), min(_speed(name, 50, 1), _speed(name, 60, 3))
+        good = near <= NEAR_NOMINAL_MHZ.get(name.partition(":")[0], np.inf) and speed >= LEAST_SPEED
+        label = f"`{name}`" if good else f"`{name}` **misses a target**"
+        rate = f"{create(name).sample_rate_hz:g}"
+        rows.append(
+            [
+                label,
+                rate,
+                _figure(near),
+                *(_case(name, case) for case in CASES),
+                f"{float(f'{speed:.2g}'):.0f}",
+            ]
+        )
+        met &= good
+    return table(["Method", "Rate, Hz", "near nominal", *CASES, "Speed"], rows), met
+
+
+def _worst(method: Callable[[], Method], *signals: Signal, bits: int | None = 16) -> str:
+    worst = []
+    for signal in signals:
+        estimator = SoftwareEstimator(method(), 1)
+        readings = estimator.process(signal.sample(estimator.sample_rate_hz, 2.5, bits=bits))
+        readings = readings[readings.time_s > 0.55]
+        worst.append(1000 * np.abs(readings.frequency_hz - signal.frequency_hz(readings.time_s)).max())
+    return _figure(np.max(worst))
+
+
+def _published() -> str:
+    recurrence, iterative = partial(AngleRecurrence, 60), partial(IterativeLes, 60)
+    mains = replace(tone(49.877), noise_db=60).distorted({3: 0.03, 5: 0.03})
+    upper, lower = (
+        [tone(hz, 10) for hz in np.arange(low, high, 0.25)] for low, high in ((46, 70.1), (40, 46))
+    )
+    rows = [
+        ["autocorrelation", "59.87 Hz", "0.6", _worst(partial(Autocorrelation, 60), tone(59.87))],
+        [
+            "angle-recurrence",
+            "harmonics 5, 7, 10 and 20",
+            "0.2",
+            _worst(recurrence, SCENARIOS["recurrence-harmonics"].signal(60)),
+        ],
+        [
+            "",
+            "two interharmonics",
+            "2",
+            _worst(recurrence, SCENARIOS["recurrence-interharmonics"].signal(60)),
+        ],
+        ["", "1 Hz/s", "1.0", _worst(recurrence, ramp(60, 65, 1, 0.5))],
+        ["", "15 Hz/s from 55 Hz", "5.7", _worst(recurrence, ramp(55, 90, 15, 0.5))],
+    ]
+    for hertz, published in ((2, "12, 15.1"), (5, "30.9")):
+        rows.append(
+            [
+                "",
+                f"10 % amplitude modulation at {hertz} Hz",
+                published,
+                _worst(recurrence, tone(60).modulated(hertz, 0.1)),
+            ]
+        )
+    for hertz, published in ((3, "5.4"), (4, "11.0"), (5, "49.1")):
+        rows.append(
+            [
+                "",
+                f"0.1 rad phase modulation at {hertz} Hz",
+                published,
+                _worst(recurrence, tone(60).modulated(hertz, 0, 0.1)),
+            ]
+        )
+    rows += [
+        [
+            "fourier-zero-crossing",
+            "49.877 Hz, 12 bits at 5 kHz; our harmonics and noise",
+            "under 3",
+            _worst(partial(FourierZeroCrossing, 50, 5, 5000), mains, bits=12),
+        ],
+        [
+            "",
+            "magnitude steps to 200 and 20 %",
+            "not sensitive",
+            _worst(partial(FourierZeroCrossing, 50), SCENARIOS["fourier-magnitude-steps"].signal(50)),
+        ],
+        [
+            "dft-phasor",
+            "60.010 Hz at 1020 Hz, not averaged",
+            "15",
+            _worst(partial(DftPhasor, 60, 17, 1), tone(60.01)),
+        ],
+        ["", "the same, averaged", "5", _worst(partial(DftPhasor, 60, 17, 16), tone(60.01))],
+        ["iterative-les", "nominal", "10", _worst(iterative, tone(60, 10))],
+        ["", "46 to 70 Hz", "20", _worst(iterative, *upper)],
+        ["", "40 to 46 Hz", "20", _worst(iterative, *lower)],
+        ["", "the same, samples not rounded", "20", _worst(iterative, *lower, bits=None)],
+        [
+            "",
+            "46 to 70 Hz, with the source's 1 Hz table",
+            "20",
+            _worst(partial(IterativeLes, 60, 42), *upper),
+        ],
+    ]
+    return table(["Method", "Signal", "Published, mHz", "Measured, mHz"], rows)
+
+
+def run(docs: Path) -> bool:
+    side_by_side, met = _side_by_side()
+    update(docs / "methods.md", "methods", side_by_side)
+    update(docs / "methods.md", "published", _published())
+    return met
