@@ -150,20 +150,16 @@ class Ads131m04Controller(Controller):
             m.d.comb += fault.eq(AdcFault.STUCK)
         return fault
 
-    def _collect(self, m: Module) -> tuple[Signal, Signal, Signal]:
-        """Shift the samples into the payload. Returns whether they were skipped, changed, and clip."""
+    def _collect(self, m: Module) -> tuple[list[Value], Signal, Signal]:
+        """Shift the samples in. Returns them, whether any has changed, and whether any clips."""
         spi = self._spi
         shifter = Signal(SAMPLE_BITS * self.phases, reset_less=True)
-        for phase in range(self.phases):
-            word = shifter.word_select(self.phases - 1 - phase, SAMPLE_BITS)
-            m.d.comb += self.o.payload.samples[phase].eq(word)
-
         byte, bit = spi.index[3:], spi.index[:3]
         words = range(1, self.phases + 1)
-        skipped, changed, clipping, sign, railed = (Signal() for _ in range(5))
+        changed, clipping, sign, railed = Signal(), Signal(), Signal(), Signal()
         with m.If(spi.start):
-            m.d.sync += [skipped.eq(self.o.valid & ~self.o.ready), changed.eq(0), clipping.eq(0)]
-        with m.Elif(spi.receiving & ~skipped & byte.matches(*range(3, 3 * self.phases + 3))):
+            m.d.sync += [changed.eq(0), clipping.eq(0)]
+        with m.Elif(spi.receiving & byte.matches(*range(3, 3 * self.phases + 3))):
             m.d.sync += shifter.eq(Cat(spi.received, shifter))
             # What leaves the register is the same bit of the sample before.
             m.d.sync += changed.eq(changed | (spi.received ^ shifter[-1]))
@@ -173,7 +169,7 @@ class Ads131m04Controller(Controller):
                 m.d.sync += [sign.eq(spi.received), railed.eq(1)]
             with m.If((bit == 7) & byte.matches(*(3 * word + 2 for word in words)) & still_railed):
                 m.d.sync += clipping.eq(1)
-        return skipped, changed, clipping
+        return [shifter.word_select(self.phases - word, SAMPLE_BITS) for word in words], changed, clipping
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -181,17 +177,16 @@ class Ads131m04Controller(Controller):
         m.d.comb += spi.drive(self.pins)
         idle_end, late = self._pace(m)
         fault = self._check(m, late)
-        skipped, changed, clipping = self._collect(m)
+        samples, changed, clipping = self._collect(m)
 
         running = self._at(Kind.RUN)
         cause = Signal(len(AdcFault))
         suspect = Signal(range(self.stuck_samples + 1))  # repeated or corrupt frames in a row
-        repeated = ~changed & ~skipped
-        frozen = running & repeated & (suspect >= self.stuck_samples - 1)
+        frozen = running & ~changed & (suspect >= self.stuck_samples - 1)
         verdict = Mux(fault, fault, Mux(frozen, AdcFault.STUCK, 0))
 
         with m.If(spi.done & running):
-            with m.If(~repeated & (fault == 0)):
+            with m.If(changed & (fault == 0)):
                 m.d.sync += suspect.eq(0)
             with m.Elif(suspect != self.stuck_samples):
                 m.d.sync += suspect.eq(suspect + 1)
@@ -211,7 +206,7 @@ class Ads131m04Controller(Controller):
         self._offer(
             m,
             due=ends & ~draining & (running | (faults != 0)),
-            blocked=Mux(idle_end, self.o.valid & ~self.o.ready, skipped),
+            samples=samples,
             faults=faults | Mux(running & (fault == 0) & clipping, AdcFault.CLIPPING, 0),
         )
         return m

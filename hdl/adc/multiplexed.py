@@ -48,7 +48,7 @@ class MultiplexedController(Controller):
         m.d.sync += burst_ends.eq(spi.done & last)
         frame_fault, quiet = self._talk(m, burst_ends)
 
-        # The sums are a stack, which the way out fills and the way back turns over.
+        # The way out pushes each code on a stack; the way back pops its partner and adds the two.
         code = self._word[: self.adc.bits]
         halves = [Signal(self.adc.bits, name=f"half_{n}", reset_less=True) for n in range(self.phases)]
         sums = [Signal(self.adc.bits + 1, name=f"sum_{n}", reset_less=True) for n in range(self.phases)]
@@ -64,18 +64,15 @@ class MultiplexedController(Controller):
             with m.If((self._frame >= self._leading) & (code.all() | ~code.any())):
                 m.d.sync += clipping.eq(1)
 
-        held = [Signal.like(total, name=f"held_{n}") for n, total in enumerate(sums)]
-        for phase, total in enumerate(held):
-            padding = Const(0, SAMPLE_BITS - len(total))
-            m.d.comb += self.o.payload.samples[phase].eq(Cat(padding, total[:-1], ~total[-1]))
-
-        blocked = self.o.valid & ~self.o.ready
+        padding = Const(0, SAMPLE_BITS - self.adc.bits - 1)
+        samples = [Cat(padding, total[:-1], ~total[-1]) for total in sums]
         repeats = Signal(range(self.stuck_samples))
-        repeated, enough = Cat(held) == Cat(sums), repeats == self.stuck_samples - 1
-        with m.If(burst_ends & ~blocked):
-            m.d.sync += [Cat(held).eq(Cat(sums)), repeats.eq(Mux(repeated, repeats + ~enough, 0))]
+        repeated = Cat(samples) == self.o.payload.samples.as_value()[: SAMPLE_BITS * self.phases]
+        enough = repeats == self.stuck_samples - 1
+        with m.If(burst_ends):
+            m.d.sync += repeats.eq(Mux(repeated, repeats + ~enough, 0))
         of_signal = Mux(repeated & enough, AdcFault.STUCK, 0) | Mux(clipping, AdcFault.CLIPPING, 0)
-        self._offer(m, burst_ends & ~quiet, blocked, Mux(fault, fault, of_signal))
+        self._offer(m, burst_ends & ~quiet, samples, Mux(fault, fault, of_signal))
         return m
 
 

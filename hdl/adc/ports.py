@@ -1,5 +1,7 @@
 """The pins and the sample stream that every ADC controller has."""
 
+from collections.abc import Sequence
+
 from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -29,7 +31,7 @@ class Controller(wiring.Component):
     """Reads one chip, and offers a sample on `o` each period, marked faulty if the chip is absent or silent.
 
     `o.valid` rises `adc.delay_s(...)` after the instant that the sample describes. A sample is held until
-    it is taken. If that is not before the next is due, the next is lost and the one after it is marked
+    it is taken. If that takes a whole period, the next is lost and the one after it is marked
     `OVERRUN`. After reset, nothing is offered until the chip has been set up or has failed.
     """
 
@@ -45,15 +47,14 @@ class Controller(wiring.Component):
         """So many repeats of one sample mean that the chip is stuck."""
         super().__init__({"pins": Out(PINS), "o": Out(stream.Signature(SAMPLE))})
 
-    def _offer(self, m: Module, due: Value, blocked: Value, faults: Value) -> None:
-        """Drive `o.valid` and the fault bits. A sample that is `due` while `blocked` is lost."""
+    def _offer(self, m: Module, due: Value, samples: Sequence[Value], faults: Value) -> None:
+        """Drive `o` from a register of its own, so that a sample can wait while the next is read."""
         lost = Signal()
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
-        with m.If(due):
-            m.d.sync += lost.eq(blocked)
-            with m.If(~blocked):
-                m.d.sync += [
-                    self.o.valid.eq(1),
-                    self.o.payload.faults.eq(faults | Mux(lost, AdcFault.OVERRUN, 0)),
-                ]
+        with m.If(due & self.o.valid & ~self.o.ready):
+            m.d.sync += lost.eq(1)
+        with m.Elif(due):
+            m.d.sync += [self.o.valid.eq(1), lost.eq(0)]
+            m.d.sync += self.o.payload.faults.eq(faults | Mux(lost, AdcFault.OVERRUN, 0))
+            m.d.sync += [self.o.payload.samples[phase].eq(sample) for phase, sample in enumerate(samples)]

@@ -169,9 +169,9 @@ def test_only_the_very_last_code_clips(code, clips):
 
 
 @pytest.mark.parametrize("pair", [ADS, MCP, MAX], ids=str)
-def test_a_sample_waits_most_of_a_period(pair):
+def test_a_sample_can_wait_for_all_of_a_period(pair):
     first = Grid(pair).periods(SET_UP_PERIODS).play().clocks[0]
-    grid = Grid(pair).set(ready=0).run(first).periods(0.88)
+    grid = Grid(pair).set(ready=0).run(first + pair.period - 1)
     for _ in range(10):
         grid.set(ready=1).run(1).set(ready=0).run(pair.period - 1)
     trace = play(grid)
