@@ -85,7 +85,8 @@ def require_rows(source: Source, rate_hz: float, blocks: Iterator[Readings]) -> 
     """Passes rows on, but refuses a recording that ends before the method has anything to say."""
     if source.duration_s < _BRIEF_S:
         rows = Readings.join(list(blocks))
-        warming = source.has_wave and (rows.reason & Reason.WARM_UP != 0).all()
+        poor = (rows.reason & (Reason.LOW_QUALITY | Reason.LOW_SIGNAL)).any()
+        warming = (rows.reason & Reason.WARM_UP != 0).all() and not poor
         if warming and source.end_s == source.duration_s and source.duration_s * rate_hz > 3:
             raise InputError(
                 f"{source.name}: is too short: its {1000 * source.duration_s:.0f} ms end before the method "

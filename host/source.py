@@ -59,7 +59,6 @@ class Source:
         self.channels = [recording.channels[k] for k in wiring.indices]
         self.unit = self.channels[0].unit
         self.phases = len(wiring.mix)
-        self.has_wave = bool(seen.alive[:, wiring.indices].any())
         self.nominal_hz, why = choose_nominal(recording, seen, wiring.indices, nominal_hz)
         self.notes = [*recording.notes, *wiring.notes, f"nominal {self.nominal_hz} Hz, {why}"]
         """What was chosen."""
@@ -126,7 +125,7 @@ class Source:
             )
 
     def blocks(self, rate_hz: float) -> Iterator[Block]:
-        """`(samples, fault)` at this rate, from `origin_s` to a little after `end_s`. A gap is faulty zeros."""
+        """`(samples, fault)` at this rate, from `origin_s` to just after `end_s`. A gap is faulty zeros."""
         resampler = Resampler(self._chosen, self._indices, self._levels.offset, 1 / self.scale, rate_hz)
         stop = math.ceil((min(self.duration_s, self.end_s + LEAD_OUT_S) - self.origin_s) * rate_hz - 1e-6)
         unmixed = np.array_equal(self._mix, np.eye(self.phases))

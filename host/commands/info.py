@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _rate(segment: Segment) -> str:
     if segment.even:
         return f"{segment.rate_hz:.8g} Hz"
-    return f"a varying rate, {(segment.stop - segment.first - 1) / (segment.end_s - segment.start_s):.6g} Hz on average"
+    return f"a varying rate, {segment.mean_rate_hz:.6g} Hz on average"
 
 
 def _timing(recording: Recording) -> Iterator[str]:

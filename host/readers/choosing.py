@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -67,8 +68,7 @@ def _sets(channels: Sequence[Channel], probe: Probe, pool: list[int]) -> list[In
     if found:
         return sorted(found)
     lines = [k for k in live if labels.is_line_voltage(channels[k])]
-    pairs = zip(lines, lines[1:], strict=False)
-    return [pair for pair in pairs if 40 < (_degrees_apart(probe, *pair) or 0) < 140]
+    return [pair for pair in pairwise(lines) if 40 < (_degrees_apart(probe, *pair) or 0) < 140]
 
 
 def _best(recording: Recording, probe: Probe, choices: list[Indices]) -> Indices:

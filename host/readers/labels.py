@@ -9,7 +9,7 @@ from gridfreq.readers.recording import Channel
 Wanted = str | int | Sequence[str | int]
 """Channels by number or name: a list, or one string with commas."""
 
-_VOLTS = re.compile(r"[kmuµμ]?(v|volts?|voltage)(ac|pk|peak)?|к?в|千?伏")  # noqa: RUF001
+_VOLTS = re.compile(r"[kmuµμ]?(v|volts?|voltage)(ac|pk|peak)?|к?в|千?伏")
 _AMPERES = re.compile(r"[km]?(a|amps?|amperes?)|к?а|安")  # noqa: RUF001
 _VOLTAGE_NAME = re.compile(r"(?<![a-z])[uv]|volt|spannung|tensi|tens[aã]o|напр|电压")
 _CURRENT_NAME = re.compile(r"(?<![a-z])i(?!n[dp])|curr|strom|courant|corr|ток|电流")

@@ -31,11 +31,8 @@ class Levels:
 
 
 def _extremes(recording: Recording, segment: Segment, indices: Sequence[int]) -> Iterator[Floats]:
-    """For each few cycles or more: rows of lowest, highest, mean, lasting swing and whether any is missing."""
-    cycle = max(
-        1, round(_CYCLE_S * (segment.stop - segment.first) / max(segment.end_s - segment.start_s, 1e-9))
-    )
-    cycle = min(cycle, CHUNK_ROWS * 4)
+    """For each chunk and channel: lowest, highest, mean, lasting swing, any missing, first row, stop."""
+    cycle = min(round(_CYCLE_S * segment.mean_rate_hz) or 1, 4 * CHUNK_ROWS)
     for first, stop in chunks(segment.first, segment.stop, cycle * max(4, CHUNK_ROWS // cycle)):
         starts = np.arange(0, stop - first, cycle)
         result = np.empty((7, len(indices)))
@@ -80,9 +77,7 @@ class _Cutter:
 
     def begin(self, segment: Segment) -> None:
         self._segment, self._first = segment, segment.first
-        self._fewest = max(
-            4, SHORTEST_S * (segment.stop - segment.first) / max(segment.end_s - segment.start_s, 1e-9)
-        )
+        self._fewest = max(4, SHORTEST_S * segment.mean_rate_hz)
 
     def cut(self, rows: NDArray[np.intp]) -> None:
         if not len(rows):

@@ -53,6 +53,10 @@ class Segment:
     jittered: bool = False
     """Even, unless the waveform shows that the scatter of the rows' times is real."""
 
+    @property
+    def mean_rate_hz(self) -> float:
+        return self.rate_hz if self.even else (self.stop - self.first - 1) / (self.end_s - self.start_s)
+
     @staticmethod
     def at_rate(first: int, stop: int, start_s: float, rate_hz: float) -> "Segment":
         return Segment(first, stop, start_s, start_s + (stop - first - 1) / rate_hz, rate_hz)

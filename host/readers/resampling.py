@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gridfreq.model.readings import Floats
 from gridfreq.readers.recording import Recording, Segment, chunks
@@ -21,20 +22,18 @@ _DELAY_TAPS = np.arange(-3, 5)
 
 
 def _predict(past: Floats, count: int) -> Floats:
-    """Carry a wave on by Burg's linear prediction, which cannot grow without bound."""
-    forward, backward, taps = past[1:], past[:-1], np.ones(1)
-    for _ in range(min(_PREDICTOR_ORDER, len(past) // 3)):
-        power = forward @ forward + backward @ backward
-        if power <= 1e-14 * (past @ past):
-            break
-        reflection = -2 * (forward @ backward) / power
-        taps = np.append(taps, 0) + reflection * np.append(0, taps[::-1])
-        forward, backward = (forward + reflection * backward)[1:], (backward + reflection * forward)[:-1]
-    order, weights = len(taps) - 1, -taps[:0:-1]
-    wave = np.append(past[len(past) - order :], np.zeros(count))
+    """Carry a wave on by linear prediction, which is exact for a few steady tones."""
+    order = min(_PREDICTOR_ORDER, len(past) // 3)
+    if order == 0:
+        return np.full(count, past[-1])
+    windows = sliding_window_view(past, order + 1)
+    # A steady tone obeys the same rule forwards and backwards.
+    windows = np.concatenate([windows, windows[:, ::-1]])
+    weights = np.linalg.lstsq(windows[:, :-1], windows[:, -1], rcond=1e-9)[0]
+    wave = np.append(past[-order:], np.zeros(count))
     for n in range(count):
-        wave[n + order] = weights @ wave[n : n + order]
-    return np.clip(wave[order:], -1, 1)
+        wave[n + order] = min(max(weights @ wave[n : n + order], -1), 1)
+    return wave[order:]
 
 
 def _continued(samples: Floats, count: int) -> Floats:

@@ -14,7 +14,7 @@ from gridfreq.readers import text
 from gridfreq.readers.probe import strongest_wave
 from gridfreq.readers.progress import progress_bar
 from gridfreq.readers.recording import CHUNK_ROWS, Channel, Recording, Spool, counted
-from gridfreq.readers.table_layout import Layout, clock_seconds, find_layout, is_comment, time_unit
+from gridfreq.readers.table_layout import Layout, clock_seconds, find_layout, is_absent, is_comment, time_unit
 from gridfreq.readers.timing import set_times
 
 MOST_READINGS = 3_000_000
@@ -22,8 +22,8 @@ MOST_READINGS = 3_000_000
 
 _HEAD_LINES = 2000
 _TIME_NAME = re.compile(
-    r"(?<![a-z])(time|zeit|temps|tempo|tiempo|tijd|czas)|stamp|время|时间|^(\d+\W)?(t|x|x-axis|millis|micros)$|^t[_ (\[/]"
-    r"|^(milli|micro|nano)?seconds?$",
+    r"(?<![a-z])(time|zeit|temps|tempo|tiempo|tijd|czas)|stamp|время|时间"
+    r"|^(\d+\W)?(t|x|x-axis|millis|micros)$|^t[_ (\[/]|^(milli|micro|nano)?seconds?$",
     re.IGNORECASE,
 )
 _DAY_S = 86400
@@ -74,6 +74,18 @@ class _ClockTimes:
         return self._latest
 
 
+def _sample_lines(block: list[str], layout: Layout) -> list[str]:
+    """Without comments and blank lines."""
+    if re.search("[#%/!*]", "".join(block)):
+        block = [line for line in block if not is_comment(line)]
+    filled = [k for k, line in enumerate(block) if line.strip(" \t,;")]
+    alone = len(layout.columns) == 1 and layout.clock_column is None
+    if alone and filled and len(filled) > 0.9 * (filled[-1] + 1):
+        # In a single column, a rare blank line is an empty cell.
+        return [line.strip() or "nan" for line in block[: filled[-1] + 1]]
+    return [block[k] for k in filled]
+
+
 def _rows(layout: Layout, blocks: Iterator[list[str]]) -> Iterator[Floats]:
     """The numbers of each line, after its time of day if there is one."""
     columns, clock, at = (
@@ -81,25 +93,22 @@ def _rows(layout: Layout, blocks: Iterator[list[str]]) -> Iterator[Floats]:
         _ClockTimes(),
         layout.clock_column,
     )
-    for block in blocks:
-        lines = [line for line in block if line.strip(" \t,;")]
-        if re.search("[#%/!*]", "".join(lines)):
-            lines = [line for line in lines if not is_comment(line)]
-        if not lines:
-            continue
+    for lines in filter(None, (_sample_lines(block, layout) for block in blocks)):
         rows = text.parse_rows(lines, layout.delimiter, columns, layout.decimal_comma)
-        rows[~(np.abs(rows) < 1e37)] = np.nan  # instruments write 9.9E37 for no value
-        # A repeated header or a footer is no sample.
-        words = [k for k in np.flatnonzero(np.isnan(rows).all(axis=1)) if _is_words(lines[k])]
         if at is not None:
             stamps = (text.cells(line, layout.delimiter)[at : at + 1] or [""] for line in lines)
             rows = np.column_stack([[clock.seconds(cell) for (cell,) in stamps], rows])
+        # A footer or a repeated header is no sample. In a single column, words may stand for one.
+        empty = np.isnan(rows).all(axis=1)
+        if rows.shape[1] == 1:
+            empty = np.logical_and.accumulate(empty[::-1])[::-1]
+        words = [
+            k
+            for k in np.flatnonzero(empty)
+            if not all(map(is_absent, text.cells(lines[k], layout.delimiter)))
+        ]
+        rows[~(np.abs(rows) < 1e37)] = np.nan  # instruments write 9.9E37 for no value
         yield np.delete(rows, words, axis=0)
-
-
-def _is_words(line: str) -> bool:
-    words = re.findall(r"[^\W\d]+", line.lower())
-    return any(word not in ("nan", "na", "n", "a", "null", "none", "inf", "e") for word in words)
 
 
 def _is_counter(values: Floats) -> bool:
@@ -169,7 +178,7 @@ def _load(path: Path, use_time: bool, progress: bool) -> _Table:
         if not layout.columns:
             raise InputError("has times, but no column of samples")
         rows = _rows(layout, chain([lines[layout.first_line :]], blocks))
-        head, columns = next(rows), layout.columns
+        head, columns = next(filter(len, rows)), layout.columns
         if layout.clock_column is None:
             time = _time_column(columns, head)
         else:

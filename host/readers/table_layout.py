@@ -1,23 +1,28 @@
 """Works out, from its first lines, how a text table is laid out and what its columns are."""
 
+import functools
 import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
 from gridfreq.model.errors import InputError
 from gridfreq.readers.recording import MOST_CHANNELS, Channel
-from gridfreq.readers.text import cells, number
+from gridfreq.readers.text import SI_PREFIXES, cells, number
 
 TIME_UNITS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600}
 
 _COMMENTS = ("#", "%", "//", "!", "*")
 _DELIMITERS = (";", "\t", "|", ",", None)
 _SAMPLED_LINES = 40
+_ERROR_CELL = re.compile(r"\s*#(N/A|DIV/0!|[A-Z]{3,5}[!?])")
+_ABSENT = re.compile(r"|-+|[+-]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
 _UNREADABLE = "is not a recording that gridfreq can read"
 _CLOCK = re.compile(
-    r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ]+|[\d./-]{6,10}[T ]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
+    r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ]+|[\d./-]{6,10}[T ]+)?"
+    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
 )
 _UNIT_IN_NAME = re.compile(
     r"(.*?)\s*(?:[(\[]\s*([^()\[\]]{1,12}?)\s*[)\]]|(?:[_/ ]|\bin )\s*([munµμ]?s|[km]?V|Hz))"
@@ -31,7 +36,6 @@ _STATED_TIMING = re.compile(
     r"\W{0,4}?(?:[(\[](\w+(?:/s)?)[)\]])?[\s\"':=,;]+(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?([a-zµμ]+)?",
     re.IGNORECASE,
 )
-_SI = {"G": 1e9, "M": 1e6, "k": 1e3, "K": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,12 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENTS) and not line.lstrip().upper().startswith("#N/A")
+    return line.lstrip().startswith(_COMMENTS) and not _ERROR_CELL.match(line)
+
+
+def is_absent(cell: str) -> bool:
+    """Whether a cell says that it has no value."""
+    return bool(_ABSENT.fullmatch(cell.strip()))
 
 
 def clock_seconds(cell: str) -> tuple[int, float]:
@@ -117,10 +126,10 @@ def _one_column_with_commas(lines: list[str], above: list[str]) -> bool:
 
 def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
     found = _UNIT_IN_NAME.fullmatch(name)
-    if found and (unit_text := found[2] or found[3]) and _UNIT.fullmatch(unit_text):
-        # V(a) is how a simulator names the voltage of node a.
-        if not re.fullmatch(r"[vi]", found[1], re.IGNORECASE) or unit_text.lower() not in ("a", "s", "w"):
-            return found[1] if found[2] and found[1] else name, unit or unit_text
+    # V(a) is how a simulator names the voltage of node a.
+    node = re.fullmatch(r"v\([asw]\)", name, re.IGNORECASE)
+    if found and not node and _UNIT.fullmatch(found[2] or found[3]):
+        return found[1] if found[2] and found[1] else name, unit or found[2] or found[3]
     return name, unit.strip("()[]")
 
 
@@ -155,7 +164,7 @@ def _headings(above: list[str], delimiter: str | None, columns: list[int]) -> li
 
 def _stated_rate(lines: list[str], delimiter: str | None) -> float | None:
     """A sample rate or interval among the notes that an instrument writes."""
-    for upper, lower in zip(lines, lines[1:], strict=False):
+    for upper, lower in pairwise(lines):
         titles = [cell.strip().lower() for cell in cells(upper, delimiter)]
         if "increment" in titles and len(values := cells(lower, delimiter)) > titles.index("increment"):
             interval = number(values[titles.index("increment")])
@@ -164,9 +173,40 @@ def _stated_rate(lines: list[str], delimiter: str | None) -> float | None:
         found = _STATED_TIMING.search(line.replace(",", " , ") if delimiter == "," else line)
         if found and (value := float(found[3].replace(",", "."))):
             unit = found[2] or found[4] or ""
-            value *= _SI.get(unit[0], 1) if len(unit) > 1 else 1
+            value *= SI_PREFIXES.get(unit[0], 1) if len(unit) > 1 else 1
             return value if re.search("rate|freq|fs", found[1], re.IGNORECASE) else 1 / value
     return None
+
+
+def _first_line(lines: list[str], delimiter: str | None, comma: bool, columns: list[int]) -> int | None:
+    """Where the samples begin."""
+    body = [k for k, line in enumerate(lines) if line.strip(" \t,;") and not is_comment(line)]
+
+    @functools.cache
+    def marks(n: int) -> str:
+        """For each column of a line: `v` for a value, `-` for none and `w` for words."""
+        row = cells(lines[body[n]], delimiter)
+        own = [row[k].strip() if k < len(row) else "?" for k in columns]
+        return "".join("v" if _is_value(x, comma) else "-" if is_absent(x) else "w" for x in own)
+
+    def is_samples(n: int) -> bool:
+        return marks(n)[0] == "v" and "w" not in marks(n)
+
+    # A note such as "1,1000" can pass for samples, but not several in a row.
+    runs = (n for n in range(len(body)) if all(map(is_samples, range(n, min(n + 4, len(body))))))
+    start = next(runs, None)
+    if start is None:
+        return None
+    # A bad cell in the first few lines makes no title of them.
+    while start > 0 and body[start] - body[start - 1] <= 2:
+        line, earlier = marks(start - 1), marks(start - 2) if start > 1 else ""
+        spoilt = line.count("w") == 1 and (
+            line.count("v") > 1 or line[0] == "v" or earlier == "v" * len(line)
+        )
+        if "w" in line and not (spoilt and earlier and (line != "w" or earlier == "v")):
+            break
+        start -= 1
+    return body[start]
 
 
 def find_layout(lines: list[str]) -> Layout:
@@ -183,29 +223,11 @@ def find_layout(lines: list[str]) -> Layout:
         delimiter, comma, columns = None, True, [0]
     if not columns:
         raise InputError(f"{_UNREADABLE}: it has no column of numbers")
-
-    def is_samples(line: str) -> bool:
-        row = cells(line, delimiter)
-        own = [row[k].strip() for k in columns if k < len(row)]
-        values = sum(_is_value(cell, comma) for cell in own)
-        absent = sum(cell.lower() in ("", "nan", "na", "n/a", "#n/a", "null", "-") for cell in own)
-        return values > 0 and values + absent == len(columns) and (not absent or _is_value(own[0], comma))
-
-    # A note such as "Points,1000" can pass for samples, but not several in a row.
-    good = [is_samples(lines[k]) for k in body[: len(body) // 2 + 8]]
-    start = next(
-        (n for n in range(len(good)) if all(good[n : n + 4])), good.index(True) if any(good) else None
-    )
     prose = sum(len(re.findall(r"[^\W\d]{2,}", line)) for line in sampled) > len(columns) * len(sampled)
-    if start is None or (prose and delimiter is None):
+    first = None if prose and delimiter is None else _first_line(lines, delimiter, comma, columns)
+    if first is None:
         raise InputError(f"{_UNREADABLE}: its lines do not form columns of numbers")
-    # One bad line among the first few does not make those before it titles.
-    while start > 0 and (back := next((n for n in (1, 2) if start >= n and good[start - n]), 0)):
-        if back == 2 and re.match(r"\W*[^\W\d]", lines[body[start - 1]]):
-            break
-        start -= back
-    first = body[start]
-    row = cells(lines[first], delimiter)
+    row = cells(sampled[0], delimiter)
     clock = next((k for k in columns if k < len(row) and not math.isnan(clock_seconds(row[k])[1])), None)
     above = [line for line in lines[:first] if line.strip()]
     channels = [c for c in _headings(above, delimiter, columns) if c.number - 1 != clock]

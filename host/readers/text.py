@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from gridfreq.model.readings import Floats
 
 LONGEST_LINE = 1 << 20
 HEAD_BYTES = 1 << 18
+SI_PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "K": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,8 +26,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNIT = re.compile(r"(?<=\d) ?([kmuμn]?)[sVA]$")
 _PADDING = "\0\x1a\ufeff"
-_GROUPED = re.compile(r"[+-]?\d{1,3}(?:([ ,.'\u2019\xa0\u202f])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?:([ ,.'\u2019])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
 
 def _decodes(data: bytes, encoding: str) -> bool:
@@ -106,18 +109,21 @@ def cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def number(cell: str, decimal_comma: bool = False) -> float:
-    """NaN if the cell is no number."""
+    """NaN if the cell is no number. One with its unit, such as 5 mV, is given in the base unit."""
     if not decimal_comma:
         try:
             return float(cell)
         except ValueError:
             pass
-    text = cell.strip().lstrip("'").replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", cell).strip().lstrip("'").replace("\u2212", "-")
+    size = 1.0
+    if unit := _UNIT.search(text):
+        text, size = text[: unit.start()], SI_PREFIXES.get(unit[1], 1)
     grouped = _GROUPED.fullmatch(text)
     if grouped and grouped[1] != ("," if decimal_comma else "."):
         text = text.replace(grouped[1], "")
     try:
-        return float(text.replace(",", ".") if decimal_comma else text)
+        return size * float(text.replace(",", ".") if decimal_comma else text)
     except ValueError:
         return math.nan
 

@@ -155,7 +155,7 @@ def warn_of_restarts(recording: Recording, times_s: list[float]) -> None:
     if times_s:
         more = f" and at {counted(len(times_s) - 1, 'more place')}" if len(times_s) > 1 else ""
         recording.warnings.append(
-            f"time goes backwards at {times_s[0]:.3f} s{more}; what follows is placed after a break of invalid rows"
+            f"time goes backwards at {times_s[0]:.3f} s{more}; what follows is put after invalid rows"
         )
 
 
@@ -175,7 +175,7 @@ def gap_warnings(recording: Recording) -> list[str]:
 
 
 def jitter_is_real(recording: Recording, segment: Segment, channel: int) -> bool:
-    """Whether a sample whose time is late also lies further along the wave, rather than being stamped late."""
+    """Whether a sample whose time is late lies further along the wave, or was only stamped late."""
     assert recording.times is not None
     count = min(segment.stop - segment.first, 1 << 14)
     first = (segment.first + segment.stop - count) // 2

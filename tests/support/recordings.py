@@ -34,7 +34,7 @@ def write_comtrade(
     multiplier="1",
     encoding="utf-8",
 ):
-    """A .cfg and .dat, or a .cff. `values` are as stored: a channel's value is a hundredth of them, plus 1."""
+    """A .cfg and .dat, or a .cff. A channel's value is a hundredth of the stored `values`, plus 1."""
     count, width = values.shape
     rates = [(2000, count)] if rates is None else rates
     stamps = np.arange(count) * 1e6 / rates[0][0] if stamps is None else stamps
@@ -68,7 +68,9 @@ def write_comtrade(
         data = rows.tobytes()
     if path.suffix == ".cff":
         size = "" if data_type == "ASCII" else f": {len(data)}"
-        middle = f"--- file type: INF ---\r\n--- file type: HDR ---\r\n--- file type: DAT {data_type}{size} ---\r\n"
+        middle = "".join(
+            f"--- file type: {part} ---\r\n" for part in ("INF", "HDR", f"DAT {data_type}{size}")
+        )
         path.write_bytes(b"--- file type: CFG ---\r\n" + config + middle.encode() + data)
     else:
         path.write_bytes(config)
@@ -90,7 +92,7 @@ def settled(result):
 
 
 def measured(data, hertz=HERTZ, within_mhz=1, valid=0.85, **options):
-    """Measure, and require that enough rows are valid, all of them about right, and the settled ones right."""
+    """Measure, and require enough valid rows, all about right, and the settled ones right."""
     result = gridfreq.measure(data, rate_hz=options.pop("rate_hz", 200), **options)
     assert result.valid.mean() >= valid
     error_mhz = 1000 * np.abs(result.frequency_hz - hertz)
@@ -100,7 +102,7 @@ def measured(data, hertz=HERTZ, within_mhz=1, valid=0.85, **options):
 
 
 def angle_error_deg(result, hertz=HERTZ):
-    """The largest error of a settled angle, which shows any error of time too: 0.018 degrees a microsecond."""
+    """The largest settled error. It shows errors of time too: 0.018 degrees a microsecond."""
     true = 360 * (hertz - result.nominal_hz) * result.time_s
     return np.abs((result.angle_deg - true + 180) % 360 - 180)[settled(result)].max()
 

@@ -196,8 +196,14 @@ def test_skew_is_corrected(cfg):
 
 @pytest.mark.parametrize(
     ("data_type", "mark"),
-    [("ASCII", np.nan), ("ASCII", 99999), ("ASCII", 999999), ("BINARY", -(2**15)), ("BINARY32", -(2**31))]
-    + [("FLOAT32", np.nan)],
+    [
+        ("ASCII", np.nan),
+        ("ASCII", 99999),
+        ("ASCII", 999999),
+        ("BINARY", -(2**15)),
+        ("BINARY32", -(2**31)),
+        ("FLOAT32", np.nan),
+    ],
 )
 def test_missing_samples(cfg, data_type, mark):
     values = VALUES.copy()

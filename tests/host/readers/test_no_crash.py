@@ -35,8 +35,6 @@ WORDS = st.sampled_from(
         "-inf",
         "99999",
         "4294967295",
-    ]
-    + [
         "1e9",
         "1e-9",
         "3A",
@@ -45,7 +43,7 @@ WORDS = st.sampled_from(
         "FLOAT32",
         "ASCII",
         '"',
-        "\0",
+        "\x00",
         "\n",
         ",",
         ";",
@@ -54,8 +52,14 @@ WORDS = st.sampled_from(
         "#",
         "µs",
         "time",
+        "12:00:00.5",
+        "2020-13-45 1:00:00",
+        "--- file type: DAT ---",
+        "Sample rate: 0",
+        "Increment",
+        "٣",
+        "²",
     ]
-    + ["12:00:00.5", "2020-13-45 1:00:00", "--- file type: DAT ---", "Sample rate: 0", "Increment", "٣", "²"]
 )
 PLACES = st.integers(0, 120) | st.integers(0, 5000)
 FIELD_EDITS = st.lists(st.tuples(PLACES, WORDS), max_size=4)

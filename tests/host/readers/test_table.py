@@ -55,6 +55,7 @@ LAYOUTS = {
     "microseconds": ["time_us,u", *table_lines(TIMES * 1e6, WAVE, time_format="{:.0f}")],
     "micro sign": ["Time,U", "µs,V", *table_lines(TIMES * 1e6, WAVE)],
     "milliseconds unstated": ["t,u", *table_lines(TIMES * 1e3, WAVE)],
+    "units in the cells": ["t,v", *(f"{t * 1e3:.1f} ms,{x}V" for t, x in zip(TIMES, BARE, strict=True))],
     "row numbers": [",time,v", *(f"{k},{line}" for k, line in enumerate(LINES))],
     "time last": ["v,time", *(",".join(line.split(",")[::-1]) for line in LINES)],
     "a column of words": ["time,v,state", *(line + ",ok" for line in LINES)],
@@ -139,11 +140,25 @@ def test_a_gap(save, lost):
     assert angle_error_deg(result) < 0.02
 
 
-@pytest.mark.parametrize("row", [2, 600])
+@pytest.mark.parametrize("row", [0, 2, 600])
 @pytest.mark.parametrize("cell", ["", "NaN", "#N/A", "overload", "9.9E37"])
 def test_a_missing_cell(save, cell, row):
     result = measured(save(["t,v", *LINES[:row], f"{TIMES[row]},{cell}", *LINES[row + 1 :]]), valid=0.7)
     assert f"1 missing sample, the first at {TIMES[row]:.3f} s" in said(result)
+    assert angle_error_deg(result) < 0.02
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "#VALUE!", "about 0"])
+def test_a_first_line_without_a_time_is_reported(save, cell):
+    result = measured(save(["t,a,b,c", f"{cell},1,2,3", *table_lines(TIMES, waves(TIMES))]))
+    assert "1 line without a readable time" in said(result)
+    assert "(a, b, c)" in said(result)
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "overload"])
+def test_a_missing_cell_in_a_single_column_keeps_its_place(save, cell):
+    result = measured(save(["v", *BARE[:600], cell, *BARE[601:], "", "end"]), sample_rate_hz=2000, valid=0.7)
+    assert "1 missing sample, the first at 0.300 s" in said(result)
     assert angle_error_deg(result) < 0.02
 
 
