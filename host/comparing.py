@@ -1,11 +1,11 @@
 """Several methods on one recording or scenario, row for row at the same instants."""
 
-import difflib
 import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -118,7 +118,7 @@ def _median(methods: Iterable[Readings]) -> Floats:
 
 def scenario_named(name: str) -> Scenario:
     if name not in SCENARIOS:
-        choices = difflib.get_close_matches(name, SCENARIOS) or SCENARIOS
+        choices = get_close_matches(name, SCENARIOS) or SCENARIOS
         raise InputError(f"there is no scenario {name!r}; try {', '.join(choices)}")
     return SCENARIOS[name]
 
@@ -231,6 +231,10 @@ def compare(
     entrants, truth, name = _entrants(methods), None, ""
     if isinstance(data, str) and data in SCENARIOS and not os.path.isfile(data):
         data = SCENARIOS[data]
+    elif (
+        isinstance(data, str) and not os.path.exists(data) and (near := get_close_matches(data, SCENARIOS, 1))
+    ):
+        raise InputError(f"{data}: is neither a file nor a scenario; did you mean {near[0]}?")
     if isinstance(data, Scenario):
         design = Design("orthogonal", nominal_hz or 50, sample_rate_hz or 0, 1 if phases is None else phases)
         name = next((known for known, scenario in SCENARIOS.items() if scenario is data), "the scenario")

@@ -20,7 +20,7 @@ LEVEL_BEND = 0.02
 """The largest valid bend of the level, as a share of it: twice what 10 % modulation at 5 Hz gives."""
 
 _CHECKS_PER_CYCLE = 4
-_BLOCK = 1 << 14
+_BLOCK = 1 << 13
 """Samples worked on at once, which bounds the memory."""
 
 Mask = NDArray[np.bool_]

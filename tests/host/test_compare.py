@@ -158,6 +158,7 @@ def test_the_list_has_every_method_and_scenario(capsys):
     ("arguments", "cause"),
     [
         (["compare", "--scenario", "swong"], "no scenario 'swong'; try swing"),
+        (["compare", "swong"], "neither a file nor a scenario; did you mean swing?"),
         (["compare", "missing.wav"], "missing.wav: No such file"),
         (["compare", "mains.wav", "--methods", "les,fft"], "no method 'fft'"),
         (["compare", "mains.wav", "--methods", "zero-crossing:10s"], "mains.wav: is too short"),
