@@ -147,7 +147,7 @@ class Instrument(wiring.Component):
         with m.Elif(idle):
             m.d.sync += step.valid.eq((live & samples.valid) | (injected & self.port.room))
 
-        # The step has its own copy, since a controller needs its register back before the period is over.
+        # The step's own copy frees both sources at once, and its flip-flops share the multiplexer's cells.
         sources = {
             name: Mux(injecting, commands.payload.arguments[phase], samples.payload.samples[phase])
             for phase, name in enumerate("abc"[: self.setup.phases])

@@ -23,13 +23,11 @@ def fault_code(fault: AdcFault) -> int:
 class FaultDisplay(wiring.Component):
     """`code` names the lowest bit of the latest `faults`, until `hold_samples` strobes have had none."""
 
-    strobe: In(1)
-    faults: In(len(AdcFault))
-    code: Out(LEDS["fault_code"].shape)
-
     def __init__(self, hold_samples: int) -> None:
         self.hold_samples = hold_samples
-        super().__init__()
+        super().__init__(
+            {"strobe": In(1), "faults": In(len(AdcFault)), "code": Out(LEDS["fault_code"].shape)}
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -28,6 +28,7 @@ namespace {
 constexpr double kSliceSeconds = 0.5e-3;  // between visits to the terminal and the controls
 constexpr double kHeartbeatSeconds = 0.05;
 constexpr double kPulseSeconds = 0.1;
+constexpr size_t kAdapterBytes = 65536;
 constexpr double kMostCatchUpSeconds = 0.25;
 
 class Grid {
@@ -64,8 +65,9 @@ class Adapter {
         uint8_t bytes[256];
         const ssize_t count = to_board_.size() < sizeof bytes ? read(terminal_, bytes, sizeof bytes) : 0;
         if (count > 0) to_board_.insert(to_board_.end(), bytes, bytes + count);
-        if (!to_host_.empty()) (void)!write(terminal_, to_host_.data(), to_host_.size());
-        to_host_.clear();
+        const ssize_t sent = to_host_.empty() ? 0 : write(terminal_, to_host_.data(), to_host_.size());
+        if (sent > 0) to_host_.erase(to_host_.begin(), to_host_.begin() + sent);
+        if (to_host_.size() > kAdapterBytes) to_host_.clear();
     }
 
     // One clock: takes the board's TX, and returns its RX.

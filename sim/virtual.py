@@ -1,5 +1,6 @@
 """The virtual board: the instrument and its ADC under Verilator, behind a pseudo-terminal."""
 
+import functools
 import os
 import subprocess
 import tempfile
@@ -52,6 +53,11 @@ def quiet_grid(nominal_hz: float) -> Signal:
     return Signal(turns, level=0.7, harmonics={3: 0.01, 5: 0.02, 7: 0.008}, noise_db=75)
 
 
+@functools.cache
+def _simulator(setup: Setup) -> Path:
+    return build_program(Rig(setup), HARNESS)
+
+
 @dataclass(frozen=True)
 class Pins:
     """What someone watching the board sees, from `time_s` (true time since power-on)."""
@@ -81,7 +87,7 @@ class VirtualBoard:
             raise ToolError("the virtual board needs a pseudo-terminal: use Linux, macOS or WSL")
         self.setup = setup or default_setup()
         self.pins: deque[Pins] = deque(maxlen=10_000)
-        self._program = build_program(Rig(self.setup), HARNESS)
+        self._program = _simulator(self.setup)
         self._wave = (signal or quiet_grid(self.setup.nominal_hz)).sample(
             _WAVE_RATE_HZ, seconds, 3, bits=None
         )

@@ -23,16 +23,13 @@ class Framer(wiring.Component):
     closes any frame that the reset cut short.
     """
 
-    i: In(stream.Signature(signed(32)))
-    o: Out(stream.Signature(8))
-
     WORD_BYTES = 2 * 4
     TRAILER_BYTES = 2 * CRC_BYTES + 1
     """The most bytes for a word and for the end of a frame, when every one is escaped."""
 
     def __init__(self, longest_frame: int) -> None:
         self.longest_frame = longest_frame
-        super().__init__()
+        super().__init__({"i": In(stream.Signature(signed(32))), "o": Out(stream.Signature(8))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -78,8 +75,8 @@ class CommandReceiver(wiring.Component):
     Every `END` starts it afresh, so noise or a partial frame costs only the command that it touches.
     """
 
-    i: In(stream.Signature(8))
-    o: Out(stream.Signature(COMMAND))
+    def __init__(self) -> None:
+        super().__init__({"i": In(stream.Signature(8)), "o": Out(stream.Signature(COMMAND))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

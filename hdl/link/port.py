@@ -21,17 +21,19 @@ class Port(wiring.Component):
     being sent where it stands; the host sees it as damaged.
     """
 
-    rx: In(1, init=1)
-    tx: Out(1, init=1)
-    words: In(stream.Signature(signed(32)))
-    commands: Out(stream.Signature(COMMAND))
-    room: Out(1)
-    abandon: In(1)
-
     def __init__(self, clocks_a_bit: int, longest_frame: int) -> None:
         self.clocks_a_bit = clocks_a_bit
         self.longest_frame = longest_frame
-        super().__init__()
+        super().__init__(
+            {
+                "rx": In(1, init=1),
+                "tx": Out(1, init=1),
+                "words": In(stream.Signature(signed(32))),
+                "commands": Out(stream.Signature(COMMAND)),
+                "room": Out(1),
+                "abandon": In(1),
+            }
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

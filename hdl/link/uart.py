@@ -11,12 +11,9 @@ from amaranth.lib.wiring import In, Out
 class Transmitter(wiring.Component):
     """Sends a byte every `10 * clocks_a_bit` clocks for as long as one is offered."""
 
-    i: In(stream.Signature(8))
-    tx: Out(1, init=1)
-
     def __init__(self, clocks_a_bit: int) -> None:
         self.clocks_a_bit = clocks_a_bit
-        super().__init__()
+        super().__init__({"i": In(stream.Signature(8)), "tx": Out(1, init=1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -40,12 +37,9 @@ class Receiver(wiring.Component):
     A byte with no stop bit is dropped, and a low pulse shorter than half a bit is ignored.
     """
 
-    rx: In(1, init=1)
-    o: Out(stream.Signature(8, always_ready=True))
-
     def __init__(self, clocks_a_bit: int) -> None:
         self.clocks_a_bit = clocks_a_bit
-        super().__init__()
+        super().__init__({"rx": In(1, init=1), "o": Out(stream.Signature(8, always_ready=True))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

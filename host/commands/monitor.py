@@ -65,7 +65,7 @@ class _Session:
         self._left_s, self._correction_ppm = args.duration, 0.0
 
     def _request(self) -> Iterator[Update]:
-        board, on_capture = self._board, self._capture and self._capture.add
+        board, on_capture = self._board, self._capture.add if self._capture else None
         ample_hz = min(_READINGS_A_CYCLE * board.setup.nominal_hz, board.fastest_rate_hz(bool(on_capture)))
         return board.updates(max(self._rate_hz, ample_hz), self._engine, self._args.trim_ppm, on_capture)
 

@@ -41,7 +41,8 @@ def _require_match(setup: Setup, source: Source) -> None:
     if setup.phases != source.phases:
         raise InputError(
             f"{source.name}: gives {counted(source.phases, 'phase')}, but the board is built for "
-            f"{setup.phases}; choose {setup.phases} with --channels, or build it with --phases {source.phases}"
+            f"{setup.phases}; choose {setup.phases} with --channels, "
+            f"or build it with --phases {source.phases}"
         )
 
 

@@ -164,7 +164,7 @@ class Board:
         self, wanted: dict[str, tuple[Command, int]], on_capture: Callable[[Words], None] | None
     ) -> Iterator[Update]:
         """Reports repeat the board's settings, so a command lost to noise is seen and sent again."""
-        self.connection.discard()
+        self.connection.receive()  # stale reports would give the first time tag a wrong start
         self._timeline.interrupt()
         heard, asked, obeyed = time.monotonic(), -math.inf, False
         while True:
@@ -173,7 +173,7 @@ class Board:
                 for command, word in wanted.values():
                     self.connection.send(command, word)
             time.sleep(_GATHER_S)
-            reports = []
+            reports: list[Words] = []
             for frame in self.connection.receive():
                 if frame.kind == Kind.CAPTURE and on_capture and obeyed:
                     on_capture(frame.words)

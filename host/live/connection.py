@@ -14,6 +14,7 @@ from gridfreq.model.link import Command, Frame, FrameParser, encode_command
 PATIENCE_S = 5.0
 """How long a board may take to answer before it is taken to have gone."""
 _POLL_S = 0.05
+_MOST_BYTES = 1 << 20
 
 
 class LinkLost(ToolError):
@@ -62,14 +63,10 @@ class Connection:
     def receive(self) -> list[Frame]:
         """The frames that have arrived, after a short wait if no byte has."""
         with self._watched():
-            first = self._serial.read(1)
-            return self.parser.feed(first + self._serial.read(self._serial.in_waiting))
-
-    def discard(self) -> None:
-        """Drop what has arrived so far."""
-        with self._watched():
-            while waiting := self._serial.in_waiting:
-                self.parser.feed(self._serial.read(waiting))
+            data = self._serial.read(1)
+            while len(data) < _MOST_BYTES and (waiting := self._serial.in_waiting):
+                data += self._serial.read(waiting)
+        return self.parser.feed(data)
 
     def close(self) -> None:
         self._serial.close()

@@ -5,19 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gridfreq.bench.live import CLOCK_PPM, time_base_errors
 from gridfreq.boards.instrument import Instrument
 from gridfreq.hdl.indicators import FAULT_HOLD_S, fault_code
 from gridfreq.live.board import Board
 from gridfreq.live.injection import BoardEngine
-from gridfreq.model.adc import AdcFault
+from gridfreq.model.adc import ADCS, AdcFault
+from gridfreq.model.design import Design
 from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import quantise
 from gridfreq.model.link import INJECTION_TIMEOUT_S, Command, Settings
-from gridfreq.model.readings import Readings, Reason, wrap_degrees
+from gridfreq.model.readings import Reason
 from gridfreq.model.relay import RelayModel
 from gridfreq.model.signals import ramp, tone
 from gridfreq.model.timebase import Lock
 from gridfreq.sim.virtual import VirtualBoard, default_setup
+from gridfreq.sim.virtual_rig import quickest_setup
 from support.link import TWO_ENGINES, gather, joined, until
 
 FAULTS = [
@@ -37,15 +40,17 @@ def pins_between(virtual, start_s, end_s=np.inf):
     return [pins for pins in list(virtual.pins) if start_s <= pins.time_s < end_s]
 
 
-@pytest.mark.parametrize("adc", ["ads131m04", "mcp3208"])
-def test_each_adc_fault_shows_in_status_and_leds_spoils_readings_and_clears(adc):
-    setup, faults = (None, FAULTS) if adc == "ads131m04" else (TWO_ENGINES, [FAULTS[0], FAULTS[3]])
+@pytest.mark.parametrize(
+    "setup", [default_setup(), TWO_ENGINES, quickest_setup([Design(phases=3)])], ids=lambda setup: setup.adc
+)
+def test_each_adc_fault_shows_in_status_and_leds_spoils_readings_and_clears(setup):
+    faults = [case for case in FAULTS if case[-1] in ADCS[setup.adc].detects]
     with VirtualBoard(setup) as virtual, Board.open(virtual.port) as board:
         updates = board.updates(50)
         assert not any(update.faults for update in gather(updates, all_valid))
         for control, level, seconds, fault in faults:
             until(lambda: virtual.pins[-1].leds.valid and not virtual.pins[-1].leds.fault)
-            start_s = virtual.time_s + 0.15
+            start_s = virtual.time_s + 0.3
             virtual.set(control, level, start_s)
             virtual.set(control, control == "gain", start_s + seconds)
             spoilt = gather(updates, lambda update: update.faults)[-1:] + gather(updates, all_valid)
@@ -109,41 +114,14 @@ def test_a_full_line_drops_whole_frames_and_never_delays_a_sample():
 
 
 def test_a_crystal_50_ppm_fast_is_corrected_by_the_trim_the_1pps_and_holdover():
-    signal = tone(50.25, degrees=30)
-
-    def settled(updates, enough):
-        start_s = gather(updates, enough)[-1].readings.time_s[-1]
-        seen = gather(updates, lambda update: update.readings.time_s[-1] > start_s + 0.3)
-        assert all(map(enough, seen))
-        return joined(seen), seen[-1]
-
-    def error_mhz(readings):
-        return 1e3 * (readings.frequency_hz - 50.25)
-
-    with VirtualBoard(signal=signal, seconds=4, clock_ppm=50) as virtual, Board.open(virtual.port) as board:
-        virtual.set("pps", 0)
-        free, _ = settled(board.updates(50), all_valid)
-        assert error_mhz(free).mean() == pytest.approx(-50.25 * 0.05, abs=0.05)
-
-        trimmed, last = settled(board.updates(50, trim_ppm=50), all_valid)
-        assert np.abs(error_mhz(trimmed)).max() < 0.1 and last.lock == Lock.FREE
-
-        updates = board.updates(50, trim_ppm=0)
-        virtual.set("pps", 1, np.floor(virtual.time_s) + 0.5)
-        locked, last = settled(updates, lambda update: update.lock == Lock.LOCKED)
-        assert np.abs(error_mhz(locked)).max() < 0.1
-        assert last.correction_ppm == pytest.approx(50, abs=0.6) and virtual.pins[-1].leds.locked
-
-        virtual.set("pps", 0)
-        held, _ = settled(updates, lambda update: update.lock == Lock.HOLDOVER)
-        assert np.abs(error_mhz(held)).max() < 0.1 and not virtual.pins[-1].leds.locked
-
-    # The pulses do not say which second it is, and this wave's angle repeats every four.
-    both = Readings.join([locked, held])
-    errors = [
-        np.abs(wrap_degrees(both.angle_deg - signal.angle_deg(both.time_s + s, 50))).max() for s in range(4)
-    ]
-    assert min(errors) < 0.06  # 3 microseconds
+    free, *corrected = time_base_errors()
+    assert free.frequency_mhz == pytest.approx(50.25 * CLOCK_PPM / 1000, abs=0.05)
+    assert [stage.lock for stage in corrected] == [Lock.FREE, Lock.LOCKED, Lock.HOLDOVER]
+    assert [stage.lock_led for stage in corrected] == [0, 1, 0]
+    for stage in corrected:
+        assert stage.frequency_mhz < 0.1
+        assert stage.correction_ppm == pytest.approx(CLOCK_PPM, abs=0.6)
+    assert max(stage.angle_deg for stage in corrected[1:]) < 0.06  # 3 microseconds
 
 
 def test_an_instrument_that_cannot_keep_up_is_refused():

@@ -83,7 +83,7 @@ class Cable:
     """Stands between a board's port and a new one, `port`. Bytes pass through `to_host` and `to_board`."""
 
     def __init__(self, board_port, folder):
-        self.port = str(folder / "ttyUSB0")
+        self.folder, self.port = folder, str(folder / "ttyUSB0")
         self.to_host = self.to_board = bytes
         self._board_port = board_port
         self._thread = None

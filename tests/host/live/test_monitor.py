@@ -1,0 +1,126 @@
+import csv
+import os
+import select
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import gridfreq
+from gridfreq import csvout
+from gridfreq.cli import main
+from support.link import until
+
+
+@pytest.fixture
+def start():
+    """Starts `gridfreq monitor` as a process of its own."""
+    processes = []
+
+    def start(*arguments, **streams):
+        command = [sys.executable, "-m", "gridfreq", "monitor", *map(str, arguments)]
+        processes.append(subprocess.Popen(command, text=True, **{"stderr": subprocess.PIPE} | streams))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        with process:
+            process.kill()
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+
+
+def valid_rows(path):
+    return [row for row in rows_of(path) if row["valid"] == "1"]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".wav"])
+def test_rows_go_to_standard_output_and_measure_reads_the_capture(virtual, tmp_path, capsys, suffix):
+    wave = tmp_path / f"wave{suffix}"
+    flags = ["--duration", "0.4", "--rate", "100", "--scale", "10", "--capture", str(wave)]
+    assert main(["monitor", "--port", virtual.port, "--method", "orthogonal", *flags]) == 0
+    out, err = capsys.readouterr()
+    rows = list(csv.DictReader(out.splitlines()))
+    assert tuple(rows[0])[:7] == csvout.COLUMNS and "reporting orthogonal" in err
+    assert 38 <= len(rows) <= 41
+    assert np.diff([float(row["time_s"]) for row in rows]) == pytest.approx(0.01)
+    assert float(rows[-1]["frequency_hz"]) == pytest.approx(50.25, abs=0.01)
+    assert float(rows[-1]["magnitude_rms"]) == pytest.approx(9 / np.sqrt(2), rel=2e-3)
+
+    measured = gridfreq.measure(wave)
+    assert measured.summary.mean_hz == pytest.approx(50.25, abs=0.002)
+    assert measured.magnitude_rms[-3] == pytest.approx(
+        (9 if suffix == ".csv" else 0.9) / np.sqrt(2), rel=2e-3
+    )
+
+
+def test_the_log_survives_an_unplugged_cable_a_kill_and_a_second_run(cable, tmp_path, start):
+    log = tmp_path / "log.csv"
+    process = start("--port", cable.port, "-o", log)
+    until(lambda: len(valid_rows(log)) > 3)
+    cable.unplug()
+    until(lambda: rows_of(log)[-1]["note"] == "gap: link lost")
+    before = len(valid_rows(log))
+    cable.plug()
+    until(lambda: len(valid_rows(log)) > before + 3)
+    process.kill()
+    assert "was the cable unplugged?" in process.communicate()[1]
+    killed, before = log.read_text(), len(valid_rows(log))
+    assert killed.endswith("\n")
+
+    process = start("--port", cable.port, "-o", log, "--capture", tmp_path / "wave.wav")
+    until(lambda: len(valid_rows(log)) > before + 3)
+    process.terminate()
+    assert process.wait() == 0 and (tmp_path / "wave.wav").exists()
+    assert log.read_text().startswith(killed)
+    rows = rows_of(log)
+    assert [row["note"] for row in rows if row["note"]] == ["gap: link lost", "gap: monitor stopped"]
+    assert (np.diff([float(row["time_s"]) for row in rows]) > 0).all()
+    assert [row["utc"] for row in rows] == sorted(row["utc"] for row in rows)
+
+
+def test_a_board_that_never_comes_back_is_an_error_at_the_end_of_the_duration(cable, tmp_path, start):
+    process = start("--port", cable.port, "-o", log := tmp_path / "log.csv", "--duration", 2)
+    until(lambda: rows_of(log))
+    cable.unplug()
+    assert "had not come back" in process.communicate()[1] and process.returncode == 2
+
+
+def test_on_a_terminal_the_virtual_board_fills_a_panel_until_ctrl_c(start):
+    ours, theirs = os.openpty()
+    process = start("--port", "virtual", stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"})
+    shown = bytearray()
+
+    def shows(text):
+        while select.select([ours], [], [], 0)[0]:
+            shown.extend(os.read(ours, 4096))
+        return text in shown
+
+    until(lambda: shows(b"Hz/s") and shows(b"\x1b[3A"), seconds=300)
+    process.send_signal(signal.SIGINT)
+    until(lambda: shows(b"rows valid"))
+    assert process.wait() == 0
+    assert b"  50.0" in shown and b"ADC ok" in shown and b"no trip" in shown and b"time_s" not in shown
+    os.close(ours), os.close(theirs)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--trim-ppm", "2000"], "trim must be"),
+        (["--capture-seconds", "1"], "needs --capture"),
+        (["--capture", "a.csv", "-o", "a.csv"], "another output"),
+        (["--rate", "1e-9"], "at least"),
+        (["--baud", "0", "-o", "a.csv"], "baud rate"),
+        (["-o", "a.csv"], "no such port"),
+    ],
+)
+def test_bad_usage_gets_one_message_and_leaves_no_file(tmp_path, monkeypatch, capsys, flags, cause):
+    monkeypatch.chdir(tmp_path)
+    assert main(["monitor", "--port", str(tmp_path / "ttyUSB9"), *flags]) == 2
+    out, err = capsys.readouterr()
+    assert cause in err and err.count("\n") == 1 and not out and not list(tmp_path.iterdir())
