@@ -75,7 +75,7 @@ class Chart:
         self._frequency.add(rows.time_s, np.where(rows.valid, rows.frequency_hz, np.nan))
         self._rocof.add(rows.time_s, np.where(rows.valid, rows.rocof_hz_s, np.nan))
         self._quality.add(rows.time_s, rows.quality)
-        self._invalid.add(rows.time_s, 1.0 - rows.valid)
+        self._invalid.add(rows.time_s, np.where(rows.valid, 0.0, 1.0))
 
     def _draw_waves(self, panel: Axes) -> None:
         channels = self._source.channels

@@ -19,7 +19,7 @@ from gridfreq.summary import Summary
 Rate = float | Literal["all"] | None
 """Rows a second; `all` gives one a sample, and None the nominal frequency."""
 
-HIGHEST_ROW_RATE_HZ = 100_000
+HIGHEST_ROW_RATE_HZ = 20_000
 _BRIEF_S = 0.4
 
 

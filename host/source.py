@@ -144,7 +144,10 @@ class Source:
                     samples = block if unmixed else block @ self._mix.T
                     yield np.clip(samples, -1, 1), np.zeros(len(samples), bool)
                     done = first = first + len(samples)
-        yield from self._gap(done, stop)
+        # The resampler stops a few samples short of the file's end, which is no gap.
+        last = self._levels.stretches[-1]
+        if last.stop < self.recording.rows or done <= (last.start_s - self.origin_s) * rate_hz:
+            yield from self._gap(done, stop)
 
     def _gap(self, first: int, stop: int) -> Iterator[Block]:
         for start, end in chunks(first, stop, BLOCK):

@@ -18,6 +18,8 @@ from gridfreq.model.errors import GridfreqError, InputError
 from gridfreq.model.methods import require_hardware, require_known
 from gridfreq.readers.progress import progress_bar
 
+_ERASE_BAR = "\r\x1b[K"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -100,6 +102,8 @@ def _measure_all(args: argparse.Namespace, folder: Path, out: TextIO | None) -> 
             stack.callback(pool.shutdown, cancel_futures=True)
         results = (pool.map if workers > 1 else map)(_attempt, jobs, args.files)
         for done, (worked, lines) in enumerate(results):
+            if sys.stderr.isatty():
+                sys.stderr.write(_ERASE_BAR)
             say(lines)
             advance(done + 1)
             if worked and out:

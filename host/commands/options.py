@@ -143,7 +143,7 @@ def measure_file(
                 if chart:
                     chart.add_rows(rows)
         out.flush()
-        if chart:
+        if chart and plot_path:
             chart.save(plot_path, summary, f"{args.method}, {args.profile}")
     report([f"  {'' if summary.valid_rows else 'warning: '}{line}" for line in summary.lines()])
     return summary

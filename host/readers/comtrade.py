@@ -19,8 +19,8 @@ LARGEST_CONFIG = 1 << 23
 """Bytes of a .cfg, or of all that precedes the data in a .cff."""
 
 _SECTION = re.compile(
-    rb"^(?:\xef\xbb\xbf)?[ \t]*-+[ \t]*file[ \t]*type[ \t:]*(cfg|inf|hdr|dat)\b([^\r\n]*)(?:\r\n|\n|\r|$)",
-    re.IGNORECASE | re.MULTILINE,
+    rb"(?<![^\r\n])[^\w\r\n]{0,80}file[^\w\r\n]*type[^\w\r\n]*(cfg|inf|hdr|dat)\b[^\r\n]*(?:\r\n|\n|\r|$)",
+    re.IGNORECASE,
 )
 _NO_STAMP = 0xFFFFFFFF
 

@@ -9,7 +9,9 @@ from gridfreq.model.readings import Floats
 from gridfreq.readers.recording import Recording, Segment, chunk_rows, chunks
 
 _WINDOW_S = 0.2
-_MOST_WINDOWS = 24
+_WINDOWS = 24
+_SEARCH_WINDOWS = 4000
+"""Shared among the channels, when the first look finds nothing."""
 _BAND_HZ = (15, 95)
 _LEAST_PURITY = 0.5
 _LEAST_COUNTS = 2
@@ -31,12 +33,12 @@ class Probe:
         return self.phasor != 0
 
 
-def _windows(segments: list[Segment]) -> list[tuple[Segment, int, int]]:
+def _windows(segments: list[Segment], most: int) -> list[tuple[Segment, int, int]]:
     sizes = np.array([(s.stop - s.first) * _WINDOW_S / max(s.end_s - s.start_s, _WINDOW_S) for s in segments])
     counts = np.array([max(1, round((s.end_s - s.start_s) / _WINDOW_S)) for s in segments])
     ends = np.cumsum(counts)
     windows = []
-    for pick in np.unique(np.linspace(0, ends[-1] - 1, _MOST_WINDOWS).round().astype(int)):
+    for pick in np.unique(np.linspace(0, ends[-1] - 1, most).round().astype(int)):
         index = int(np.searchsorted(ends, pick, side="right"))
         segment, size = segments[index], max(1, int(sizes[index]))
         spare = segment.stop - segment.first - size
@@ -52,7 +54,7 @@ def _averaged(recording: Recording, segment: Segment, first: int, stop: int) -> 
     # Of a very fast recording, the start of each group is enough.
     taken = min(group, chunk_rows(len(columns)), 1024)
     if taken < group:
-        starts = np.arange(first, stop - group + 1, group)
+        starts = range(first, stop - group + 1, group)
         samples = np.array([recording.read(a, a + taken, columns).mean(axis=0) for a in starts])
         times = np.array([recording.times_in(segment, a, a + 1)[0] for a in starts])
     else:
@@ -83,7 +85,7 @@ def strongest_wave(
     band = np.flatnonzero((hertz >= band_hz[0]) & (hertz <= band_hz[1]))
     if not len(band):
         nothing = np.zeros(samples.shape[1])
-        return nothing, nothing + 0j, nothing
+        return nothing, nothing.astype(np.complex128), nothing
     spectra = (np.fft.rfft(column, size)[band] for column in (samples * window).T)
     peaks = [(hertz[band[np.abs(s).argmax()]], s[np.abs(s).argmax()]) for s in spectra]
     frequency, peak = (np.array(column) for column in zip(*peaks, strict=True))
@@ -95,10 +97,10 @@ def strongest_wave(
     return frequency, phasor, np.where(real, purity, 0)
 
 
-def probe(recording: Recording) -> Probe:
+def _look(recording: Recording, windows: int) -> Probe:
     found = []
     with np.errstate(all="ignore"):
-        for segment, first, stop in _windows(recording.segments):
+        for segment, first, stop in _windows(recording.segments, windows):
             samples, rate_hz = _averaged(recording, segment, first, stop)
             if len(samples) < 8:
                 samples, rate_hz = np.zeros((8, samples.shape[1])), _ENOUGH_RATE_HZ
@@ -107,3 +109,11 @@ def probe(recording: Recording) -> Probe:
     steps = np.array([channel.step for channel in recording.channels])
     alive = (purity > _LEAST_PURITY) & (np.abs(phasor) > _LEAST_COUNTS * steps)
     return Probe(frequency, np.where(alive, phasor, 0), purity)
+
+
+def probe(recording: Recording) -> Probe:
+    seen = _look(recording, _WINDOWS)
+    more = _SEARCH_WINDOWS // len(recording.channels)
+    if seen.alive.any() or len(seen.alive) < _WINDOWS or more <= _WINDOWS:
+        return seen
+    return _look(recording, more)

@@ -32,15 +32,15 @@ def _predict(past: Floats, count: int) -> Floats:
     weights = np.linalg.lstsq(windows[:, :-1], windows[:, -1], rcond=1e-9)[0]
     wave = np.append(past[-order:], np.zeros(count))
     for n in range(count):
-        wave[n + order] = min(max(weights @ wave[n : n + order], -1), 1)
+        wave[n + order] = min(max(float(weights @ wave[n : n + order]), -1.0), 1.0)
     return wave[order:]
 
 
-def _continued(samples: Floats, count: int) -> Floats:
-    """What may follow these samples. A filter would ring for long at a sudden end."""
+def _continued(samples: Floats, count: int) -> list[Floats]:
+    """Blocks that may follow these samples. A filter would ring for long at a sudden end."""
     predicted = min(count, _LONGEST_PREDICTION)
     more = np.column_stack([_predict(column[-_LONGEST_PREDICTION:], predicted) for column in samples.T])
-    return np.pad(more, ((0, count - predicted), (0, 0)), "edge")
+    return [more, np.broadcast_to(more[-1], (count - predicted, samples.shape[1]))]
 
 
 def _padded(blocks: Iterator[Floats], count: int) -> Iterator[Floats]:
@@ -48,19 +48,19 @@ def _padded(blocks: Iterator[Floats], count: int) -> Iterator[Floats]:
     recent = next(blocks)
     while len(recent) < _LONGEST_PREDICTION and (block := next(blocks, None)) is not None:
         recent = np.concatenate([recent, block])
-    yield _continued(recent[::-1], count)[::-1]
+    yield from (block[::-1] for block in reversed(_continued(recent[::-1], count)))
     yield recent
     for block in blocks:
         yield block
         recent = block if len(block) >= _LONGEST_PREDICTION else np.concatenate([recent, block])
-    yield _continued(recent, count)
+    yield from _continued(recent, count)
 
 
 def _converted(blocks: Iterable[Floats], from_hz: float, to_hz: float, width: int) -> Iterator[Floats]:
     import soxr
 
     stream = soxr.ResampleStream(from_hz, to_hz, width, "float64", "HQ")
-    size = max(256, int(BLOCK * from_hz / to_hz))
+    size = min(max(256, int(BLOCK * from_hz / to_hz)), BLOCK)
     for block in blocks:
         for first, stop in chunks(0, len(block), size):
             yield stream.resample_chunk(np.ascontiguousarray(block[first:stop]))

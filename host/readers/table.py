@@ -40,8 +40,10 @@ class _Table:
     spool: Spool
     columns: list[Channel]
     time: int | None
+    numbers: int | None
+    """The column that numbers the rows."""
     counters: list[int]
-    """The columns that number the rows."""
+    """All columns that count, some of which may wrap."""
     dropped: int
     """Lines left out for having no time."""
     stated_rate_hz: float | None
@@ -86,6 +88,16 @@ def _sample_lines(block: list[str], layout: Layout) -> list[str]:
     return [block[k] for k in filled]
 
 
+def _not_samples(lines: list[str], empty: list[int], layout: Layout) -> list[int]:
+    """Which of the lines without a number are a footer or a repeated header, rather than missing samples."""
+    words = [k for k in empty if not all(map(is_absent, text.cells(lines[k], layout.delimiter)))]
+    if len(layout.columns) > 1 or layout.clock_column is not None:
+        return words
+    # In a single column words may stand for a sample, except at the end.
+    ending = [k for place, k in enumerate(empty) if len(empty) - place == len(lines) - k]
+    return ending if set(ending) & set(words) else []
+
+
 def _rows(layout: Layout, blocks: Iterator[list[str]]) -> Iterator[Floats]:
     """The numbers of each line, after its time of day if there is one."""
     columns, clock, at = (
@@ -98,15 +110,7 @@ def _rows(layout: Layout, blocks: Iterator[list[str]]) -> Iterator[Floats]:
         if at is not None:
             stamps = (text.cells(line, layout.delimiter)[at : at + 1] or [""] for line in lines)
             rows = np.column_stack([[clock.seconds(cell) for (cell,) in stamps], rows])
-        # A footer or a repeated header is no sample. In a single column, words may stand for one.
-        empty = np.isnan(rows).all(axis=1)
-        if rows.shape[1] == 1:
-            empty = np.logical_and.accumulate(empty[::-1])[::-1]
-        words = [
-            k
-            for k in np.flatnonzero(empty)
-            if not all(map(is_absent, text.cells(lines[k], layout.delimiter)))
-        ]
+        words = _not_samples(lines, np.flatnonzero(np.isnan(rows).all(axis=1)).tolist(), layout)
         rows[~(np.abs(rows) < 1e37)] = np.nan  # instruments write 9.9E37 for no value
         yield np.delete(rows, words, axis=0)
 
@@ -128,7 +132,9 @@ def _time_column(columns: list[Channel], head: Floats) -> int | None:
     if len(columns) < 2:
         return None
     for k, channel in enumerate(columns):
-        stated = time_unit(channel.unit) is not None or channel.name.lower() in ("millis", "micros")
+        stated = time_unit(channel.unit) is not None or bool(
+            re.search("time|millis|micros", channel.name.lower())
+        )
         if is_named(channel) and _rises(head[:, k]) and (stated or not _is_counter(head[:, k])):
             return k
     # Of a very fast recording, the head may be less than a cycle, in which a wave rises too.
@@ -179,24 +185,27 @@ def _load(path: Path, use_time: bool, progress: bool) -> _Table:
             raise InputError("has times, but no column of samples")
         rows = _rows(layout, chain([lines[layout.first_line :]], blocks))
         head, columns = next(filter(len, rows)), layout.columns
+        time: int | None
         if layout.clock_column is None:
             time = _time_column(columns, head)
         else:
             time, columns = 0, [Channel(layout.clock_column + 1, unit="s"), *columns]
+        counters = [k for k in range(len(columns)) if _is_counter(head[:, k])]
+        numbers = next((k for k in counters if not (np.diff(head[:, k]) <= 0).any()), None)
+        key = numbers if time is None else time if use_time else None
         spool, dropped = Spool(len(columns)), 0
         for block in chain([head], rows):
-            keep = np.isfinite(block[:, time]) if use_time and time is not None else np.ones(len(block), bool)
+            keep = np.ones(len(block), bool) if key is None else np.isfinite(block[:, key])
             spool.append(block[keep])
             dropped += len(block) - int(keep.sum())
-    counters = [k for k in range(len(columns)) if _is_counter(head[:, k])]
-    return _Table(spool, columns, time, counters, dropped, layout.stated_rate_hz)
+    return _Table(spool, columns, time, numbers, counters, dropped, layout.stated_rate_hz)
 
 
 def read_frequency_series(path: Path) -> tuple[Floats, Floats]:
     """Seconds from the first reading, and hertz. A `valid` column, as `measure` writes it, is obeyed."""
     table = _load(path, True, True)
     # Readings a second apart have times that look like row numbers.
-    time = table.time if table.time is not None else next(iter(table.counters), None)
+    time = table.time if table.time is not None else table.numbers
     if time is None:
         raise InputError("has no column of rising times")
     if table.spool.rows > MOST_READINGS:
@@ -229,16 +238,20 @@ def read_table(path: Path, rate_hz: float | None = None, progress: bool = False)
     recording = Recording("text table", channels, spool.rows, read, ranked=False)
     if table.dropped:
         recording.warnings.append(f"{counted(table.dropped, 'line')} without a readable time left out")
-    if rate_hz is not None:
-        recording.set_rate(rate_hz)
-    elif time is not None and spool.rows:
+    if rate_hz is None and time is not None and spool.rows:
         _set_timing(recording, spool, time, columns[time])
-    elif table.stated_rate_hz:
-        recording.set_rate(table.stated_rate_hz)
-        recording.notes.append(f"the sample rate, {table.stated_rate_hz:.6g} Hz, is from the file's notes")
-    else:
+        return recording
+    if rate_hz is None and table.stated_rate_hz:
+        rate_hz = table.stated_rate_hz
+        recording.notes.append(f"the sample rate, {rate_hz:.6g} Hz, is from the file's notes")
+    if rate_hz is None:
         recording.refuse_frequency_series()
         if spool.rows < _FEWEST_ROWS:
             raise InputError(f"is too short: it has {counted(spool.rows, 'row')} of numbers")
         raise InputError("has no column of rising times; give its sample rate with --sample-rate")
+    recording.set_rate(rate_hz)
+    if time is None and table.numbers is not None and recording.segments:
+        # Row numbers show where rows were lost.
+        numbers, period_s, recording.segments = [table.numbers], 1 / rate_hz, []
+        set_times(recording, lambda first, stop: spool.read(first, stop, numbers)[:, 0] * period_s)
     return recording

@@ -27,7 +27,7 @@ def test_resampling_adds_no_error_at_the_ends_or_beside_a_gap(rate):
     source = open_source(samples, sample_rate_hz=rate)
     resampled, fault = (np.concatenate(parts) for parts in zip(*source.blocks(4000), strict=True))
     true = signal.sample(4000, 1.2, bits=None)
-    assert np.abs(resampled[:4800] * source.scale - true)[~fault[:4800]].max() < 2**-15
+    assert np.abs(resampled * source.scale - true[: len(fault)])[~fault].max() < 2**-15
     assert fault[2400:2600].all()
     assert fault.mean() < 0.08
 
@@ -64,13 +64,20 @@ def test_one_wild_sample_spoils_only_its_surroundings(spike, row):
     assert angle_error_deg(result) < 0.02
 
 
-def test_a_short_burst_in_a_long_silence_is_not_wild():
+def test_a_short_burst_in_a_long_silence_is_found_and_not_wild():
     samples = np.concatenate(
         [np.random.default_rng(0).normal(0, 1, (100_000, 1)), WAVE[:1200], WAVE[:100] * 0]
     )
-    result = gridfreq.measure(samples, sample_rate_hz=4000, nominal_hz=50)
+    result = gridfreq.measure(samples, sample_rate_hz=4000)
     assert valid_between(result, 25.15, 25.25).all()
-    assert "wild" not in said(result)
+    assert not result.warnings
+
+
+def test_the_end_of_a_resampled_file_is_no_event():
+    samples = tone(50).sample(1000, 1)
+    assert gridfreq.measure(samples, sample_rate_hz=1000, rate_hz="all").summary.events == []
+    samples[-100:] = np.nan
+    assert not valid_between(gridfreq.measure(samples, sample_rate_hz=1000), 0.9, 1).any()
 
 
 def test_a_square_wave_does_not_clip_in_the_resampler():

@@ -117,6 +117,14 @@ def test_harmless_oddities(cfg, options):
     assert (result.warnings, result.source.phases) == ([], 3)
 
 
+@pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\r"), ("utf-16", "\r\n")])
+def test_a_cff_with_odd_markers_in_another_encoding(tmp_path, encoding, ending):
+    path = write_comtrade(tmp_path / "r.cff", VALUES)
+    text = path.read_text().replace("--- file type:", "-- File Type ").replace("\n", ending)
+    path.write_bytes(text.encode(encoding))
+    assert not measured(path).warnings
+
+
 def test_blank_lines_and_padding(cfg):
     data = edit(write_comtrade(cfg, VALUES).with_suffix(".dat"), b"\r\n", b"\r\r\n\n")
     for path in (cfg, data):

@@ -56,6 +56,10 @@ LAYOUTS = {
     "micro sign": ["Time,U", "µs,V", *table_lines(TIMES * 1e6, WAVE)],
     "milliseconds unstated": ["t,u", *table_lines(TIMES * 1e3, WAVE)],
     "units in the cells": ["t,v", *(f"{t * 1e3:.1f} ms,{x}V" for t, x in zip(TIMES, BARE, strict=True))],
+    "whole milliseconds": [
+        "time,v",
+        *table_lines(range(1200), waves(seconds(1000, 1.2), 1, peak=325), ",", "{}"),
+    ],
     "row numbers": [",time,v", *(f"{k},{line}" for k, line in enumerate(LINES))],
     "time last": ["v,time", *(",".join(line.split(",")[::-1]) for line in LINES)],
     "a column of words": ["time,v,state", *(line + ",ok" for line in LINES)],
@@ -159,6 +163,13 @@ def test_a_first_line_without_a_time_is_reported(save, cell):
 def test_a_missing_cell_in_a_single_column_keeps_its_place(save, cell):
     result = measured(save(["v", *BARE[:600], cell, *BARE[601:], "", "end"]), sample_rate_hz=2000, valid=0.7)
     assert "1 missing sample, the first at 0.300 s" in said(result)
+    assert angle_error_deg(result) < 0.02
+
+
+def test_row_numbers_show_a_gap(save):
+    lines = [f"{k},{x}" for k, x in enumerate(BARE) if not 600 <= k < 603]
+    result = measured(save(lines), sample_rate_hz=2000, valid=0.7)
+    assert "a gap from 0.3000" in said(result)
     assert angle_error_deg(result) < 0.02
 
 
