@@ -53,14 +53,7 @@ class InstrumentProgram:
     """
 
     def __init__(self, setup: Setup) -> None:
-        # Engines share a front only if it scales energy as their own would: each then gives its own words.
-        scales = [Front([design]).square_shift for design in setup.designs]
-        fronts = {
-            scale: Front([design for design, own in zip(setup.designs, scales, strict=True) if own == scale])
-            for scale in scales
-        }
-        self._fronts = list(fronts.values())
-        self._front_of = [fronts[scale] for scale in scales]
+        self._front = Front(setup.designs)
         self._meters = [Meter(design) for design in setup.designs]
         self._time = TimeBase(setup.sample_rate_hz)
         self._has_pps = setup.pps
@@ -87,10 +80,9 @@ class InstrumentProgram:
     def step(self, inputs: InstrumentInputs, out: Output) -> None:
         a, b, c, faults, room = inputs.a, inputs.b, inputs.c, inputs.faults, inputs.room
         self.count = wrap(self.count + 1)
-        for front in self._fronts:
-            front.step(a, b, c, faults)
-        for meter, front in zip(self._meters, self._front_of, strict=True):
-            meter.step(front)
+        self._front.step(a, b, c, faults)
+        for meter in self._meters:
+            meter.step(self._front)
         self._keep_time(inputs)
         self._faults |= faults
         status = self._status()

@@ -12,6 +12,9 @@ from gridfreq.model.kernel import Line, clamp, correlate, divide, narrow
 
 _CROSSING_BITS = 17
 _B_LIMIT = 1 << 29
+_STEEPEST = 2.7
+"""A wave this many times as steep as a sine of its period and swing has no fundamental."""
+_PER_RADIAN = fixed(1 / (2 * math.pi * _STEEPEST), 24)
 
 
 class BFunction(Method):
@@ -47,7 +50,9 @@ class BFunction(Method):
 
         self._swing = MovingSum(self._longest)
         self._swing_shift = SAMPLE_FRACTION - headroom(4 * 4 / 3, self._longest)
-        per_channel = math.pi / (4 * math.sqrt(2) - 2) / len(self._slopes)
+        self._most_swing = fixed(4 * 4 / 3, SAMPLE_FRACTION - self._swing_shift)
+        # A sine's mean swing over half a period is 4 sqrt(2) / pi of its RMS.
+        per_channel = math.pi / (4 * math.sqrt(2)) / (1 - 1 / _STEEPEST) / len(self._slopes)
         self._to_rms = fixed(per_channel, MAGNITUDE_FRACTION - SAMPLE_FRACTION + self._swing_shift + 8)
 
     def step(self, front: Front, guide: Guide) -> None:
@@ -103,15 +108,18 @@ class BFunction(Method):
             self._raw_period = lag << PERIOD_FRACTION
 
     def _measure_level(self, front: Front) -> None:
-        """The swing over half a period less half that over a quarter, scaled to a sine's RMS.
+        """The swing over half a period less a share of the slope, scaled to a sine's RMS.
 
-        DC adds nothing to it, and it is below zero if T has settled on two periods.
+        DC adds nothing to it, and it is below zero if T has settled on two or more periods.
         """
         whole = self.period >> PERIOD_FRACTION
         swing = 0
-        for x in front.channels:
-            newest = x[0]
-            swing += abs(newest - x[whole >> 1]) - (abs(newest - x[whole >> 2]) >> 1)
-        self._swing.push(narrow(swing * 256, self._swing_shift + 8))
+        steepness = 0
+        for x, slopes in zip(front.channels, self._slopes, strict=True):
+            swing += abs(x[0] - x[whole >> 1])
+            steepness += abs(slopes[0])
+        # Bounded, so that the sum of a period of it fits a word.
+        excess = narrow(swing * (1 << 8) - steepness * narrow(whole * _PER_RADIAN, 16), 8 + self._swing_shift)
+        self._swing.push(max(excess, -self._most_swing))
         mean = narrow(self._swing.last(whole) * self.tuning, 28)
         self.magnitude = max(narrow(mean * self._to_rms, 8), 0)

@@ -33,9 +33,9 @@ class Guide(Protocol):
     """What a method may read of the stage that judges it, as it stood after the last sample."""
 
     following: int
-    """The frequency to tune to: the one reported, or through a short disturbance the last valid."""
-    trend: int
-    """The ROCOF while readings are valid, else 0."""
+    """The frequency to tune to: the one reported, carried forward by its ROCOF.
+
+    Through a short disturbance it is the last valid one."""
     filling: int
     """Not 0 until the filters have filled after reset."""
     lost: int
@@ -45,6 +45,8 @@ class Guide(Protocol):
 class Method:
     """A way to measure. `step` sets the attributes from `frequency` on."""
 
+    lag_cycles = 0
+    """How long the tuning takes to follow its guide."""
     has_phasor = True
     """If not, `magnitude` serves only to judge the signal's level."""
 
@@ -55,7 +57,7 @@ class Method:
         """The input that one result depends on, at nominal frequency."""
         self.span_cycles = span_cycles or window_cycles / 4
         """How far to look before and after a result, for its ROCOF and for abrupt change."""
-        self.bend_hz = bend_hz or min(0.25, 1 / window_cycles)
+        self.bend_hz = bend_hz or min(0.3, 1.2 / window_cycles)
         """The default of `Design.max_bend_hz`: about a quarter of the pulse from a 10 degree jump."""
         rate = design.sample_rate_hz
         self.nominal_step = fixed(design.nominal_hz / rate, STEP_FRACTION)

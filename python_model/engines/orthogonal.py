@@ -14,15 +14,16 @@ from gridfreq.model.formats import DELAY_FRACTION, MAGNITUDE_FRACTION, fixed
 from gridfreq.model.kernel import Line, Table, clamp, divide, narrow, wrap
 from gridfreq.model.readings import Floats
 
-PREDICTOR_CYCLES = 0.75
+PREDICTOR_CYCLES = 1
+"""A whole cycle has a zero on the ripple at twice the frequency, which would come back as a bias."""
 PREDICTOR_DELAY = 4
 """Samples by which the delay predictor looks back."""
 
 _SIGNAL_FRACTION = 26
 _GAIN_FRACTION = 20
-_TABLE_BITS = 6
+TABLE_BITS = 6
 _BETWEEN_BITS = 11
-_PLACE_BITS = _TABLE_BITS + _BETWEEN_BITS
+_PLACE_BITS = TABLE_BITS + _BETWEEN_BITS
 """A frequency's place in the tracked range: an entry of the gain tables, and a fraction of the next."""
 
 
@@ -104,7 +105,7 @@ class Orthogonal(Method):
         post = post_filter_length(design)
         super().__init__(design, window_cycles=2 + post / design.cycle)
         self._channels = [_Channel(design) for _ in range(2 if design.phases == 3 else 1)]
-        steps = np.linspace(self.lowest_step, self.highest_step, 2**_TABLE_BITS + 1) / 2**STEP_FRACTION
+        steps = np.linspace(self.lowest_step, self.highest_step, 2**TABLE_BITS + 1) / 2**STEP_FRACTION
         self._in_phase_gains, self._quadrature_gains = (
             Table(np.rint(gains * 2**_GAIN_FRACTION)) for gains in corrections(design, steps)
         )

@@ -14,12 +14,16 @@ from gridfreq.model.formats import (
     ROCOF_FRACTION,
     fixed,
 )
-from gridfreq.model.kernel import Line, narrow
+from gridfreq.model.kernel import Line, clamp, narrow
 from gridfreq.model.readings import Reason
 
 _RANGE_MARGIN_HZ = 0.1
 """A signal at the very edge of the method's range stays valid."""
 _LOST_AFTER_S = 0.5
+_WARY_CYCLES = 20
+_WARY_SHARE = fixed(1 / 3, 16)
+_STEEPEST = fixed(20, ROCOF_FRACTION)
+"""The most ROCOF by which the tuning is carried forward."""
 
 
 class Supervisor:
@@ -27,7 +31,7 @@ class Supervisor:
 
     That look-ahead centres the ROCOF on the instant reported, and lets a disturbance be noticed
     before the reported frequency has moved. After any test fails, readings stay invalid for as long
-    as its cause can still be in the filters, and `reason` keeps every cause seen in that time.
+    as its cause can still be in the filters, and `reason` keeps the causes seen lately.
     """
 
     def __init__(self, design: Design, method: Method) -> None:
@@ -35,9 +39,7 @@ class Supervisor:
         stride = max(1, design.samples(span) // 10)
         half = round(design.samples(span) / stride)
         self._span = half * stride
-        self._slope = Fir(
-            slope(2 * half + 1, stride / design.sample_rate_hz), design.coefficient_bits, stride
-        )
+        self.slope = Fir(slope(2 * half + 1, stride / design.sample_rate_hz), design.coefficient_bits, stride)
         self._quality = Quality(design)
         # The index covers the last two cycles; the method's window is centred further back.
         self._quality_age = self._span + design.samples(window / 2 - 1)
@@ -68,13 +70,18 @@ class Supervisor:
         self._after_filling = design.samples(span)
         self._coast_samples = design.samples(2 * window + 2 * span)
         self._lost_samples = round(_LOST_AFTER_S * design.sample_rate_hz)
+        self._wary_samples = design.samples(_WARY_CYCLES)
+        lead_s = (window / 2 + span + method.lag_cycles) / design.nominal_hz
+        self._lead = fixed(lead_s, 16 + FREQUENCY_FRACTION - ROCOF_FRACTION)
         self._wait = 0
+        self._since_bend = self._wary_samples
+        self._recent = 0
+        self._recent_for = 0
         self._coast = 0
         self._searching = 0
 
         self.filling = design.samples(window) + 2 * self._span
         self.following = fixed(design.nominal_hz, FREQUENCY_FRACTION)
-        self.trend = 0
         self.lost = 0
 
         # The measurement: see `formats.MEASUREMENT_WORDS`.
@@ -91,11 +98,7 @@ class Supervisor:
         quality = self._quality.step(front, method.period)
         self._look_back(method, quality)
         if self.reason:
-            # The waits are set for nominal frequency. Below it, up to three periods in them are longer.
-            longer = max((method.period >> PERIOD_FRACTION) - self._cycle, 0)
-            self._wait -= 1
-            if self._wait + longer + longer + longer <= 0:
-                self.reason = 0
+            self._serve_wait(method.period)
         if front.fault:
             self._fail(Reason.INPUT_FAULT, self._flush)
         if self.filling:
@@ -111,7 +114,7 @@ class Supervisor:
         self._delays.push(method.delay + (self._span << DELAY_FRACTION))
         self._qualities.push(quality)
         self.raw_frequency = self._frequencies[self._span]
-        self.rocof = self._slope.of(self._frequencies, more_bits=ROCOF_FRACTION - FREQUENCY_FRACTION)
+        self.rocof = self.slope.of(self._frequencies, more_bits=ROCOF_FRACTION - FREQUENCY_FRACTION)
         self.delay = self._delays[self._span]
         self.quality = self._qualities[self._quality_age]
         if method.has_phasor:
@@ -119,8 +122,23 @@ class Supervisor:
             self.phase = self._phases[self._span]
             self.magnitude = self._magnitudes[self._span]
 
+    def _serve_wait(self, period: int) -> None:
+        # The waits are set for nominal frequency. Below it, up to three periods in them are longer.
+        longer = max((period >> PERIOD_FRACTION) - self._cycle, 0)
+        self._wait -= 1
+        self._recent_for -= 1
+        if self._wait + longer + longer + longer <= 0:
+            self.reason = 0
+            self._recent = 0
+        elif self._recent_for <= 0 and self._recent:
+            # In a long invalid stretch, forget the causes that have passed.
+            self.reason = self._recent
+            self._recent = 0
+            self._recent_for = self._flush
+
     def _fail(self, reason: int, wait: int) -> None:
         self.reason |= reason
+        self._recent |= reason
         self._wait = max(self._wait, wait)
 
     def _judge(self, method: Method, quality: int) -> None:
@@ -133,15 +151,29 @@ class Supervisor:
             self._fail(Reason.WARM_UP, self._after_change)
         if not self._lowest <= self.raw_frequency <= self._highest:
             self._fail(Reason.OUT_OF_RANGE, self._after_filling)
-        # The second difference of frequency is blind to a ramp, however steep, but not to the pulse
-        # that a jump of phase makes. That pulse is lower and wider at a lower frequency.
+        if abs(level - earlier) > narrow(max(level, earlier) * self._max_level_change, 16):
+            self._fail(Reason.ABRUPT_CHANGE, self._after_change)
+        self._judge_bend(method)
+
+    def _judge_bend(self, method: Method) -> None:
+        """The second difference of frequency is blind to a ramp, but not to the pulse that a jump makes.
+
+        That pulse is lower and wider at a lower frequency. Arcs and resonances follow a fault, so
+        for a time after a large bend the limit is lower, and a late failure costs a longer wait.
+        """
         gap = max(narrow(method.period * self._span_cycles, PERIOD_FRACTION + 8), self._least_gap)
         middle = self._frequencies[gap]
-        bend = (method.frequency - middle >> 1) - (middle - self._frequencies[gap + gap] >> 1)
-        bend_limit = narrow(min(method.tuning, method.nominal_step) * self._bend_per_step, 21)
-        level_limit = narrow(max(level, earlier) * self._max_level_change, 16)
-        if abs(bend) > bend_limit or abs(level - earlier) > level_limit:
-            self._fail(Reason.ABRUPT_CHANGE, self._after_change)
+        half_bend = abs((method.frequency - middle >> 1) - (middle - self._frequencies[gap + gap] >> 1))
+        half_limit = narrow(min(method.tuning, method.nominal_step) * self._bend_per_step, 21)
+        if self._coast and half_bend > half_limit + (half_limit >> 1):
+            self._since_bend = 0
+        wait = self._after_change
+        if self._since_bend < self._wary_samples:
+            self._since_bend += 1
+            half_limit = narrow(half_limit * _WARY_SHARE, 16)
+            wait += min(self._since_bend, self._flush)
+        if half_bend > half_limit:
+            self._fail(Reason.ABRUPT_CHANGE, wait)
 
     def _guide(self, level: int, quality: int) -> None:
         """Coast on the last valid frequency through a short disturbance; after that, search.
@@ -149,16 +181,15 @@ class Supervisor:
         A search that finds no good signal for long, in input that is not silent, starts again.
         """
         self.lost = 0
-        self.trend = 0
         if not self.reason:
             self.frequency = self.raw_frequency
-            self.following = self.raw_frequency
-            self.trend = self.rocof
             self._coast = self._coast_samples
-        elif self._coast:
-            self._coast -= 1
-        elif not self.filling:
-            self.following = self.raw_frequency
+        if self.reason and (self._coast or self.filling):
+            self._coast = max(self._coast - 1, 0)
+            self.following = self.frequency
+        else:
+            trend = clamp(self.rocof, -_STEEPEST, _STEEPEST)
+            self.following = narrow(self.raw_frequency * (1 << 16) + trend * self._lead, 16)
         self._searching += 1
         if quality == 0 or (quality >= self._min_quality and level >= self._min_level):
             self._searching = 0

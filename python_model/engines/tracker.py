@@ -19,9 +19,7 @@ from gridfreq.model.engines.taps import Fir, metering_lowpass
 from gridfreq.model.engines.trig import PRECISE_UNIT, cosine_sine, polar
 from gridfreq.model.formats import (
     DELAY_FRACTION,
-    FREQUENCY_FRACTION,
     MAGNITUDE_FRACTION,
-    ROCOF_FRACTION,
     fixed,
 )
 from gridfreq.model.kernel import Line, clamp, narrow, wrap
@@ -34,8 +32,6 @@ _LOCK_SHIFT = 5
 _ONE_SAMPLE = 1 << DELAY_FRACTION
 _GOAL_BITS = 6
 """More fraction bits for the tuning as it follows. Without them it hunts, at high sample rates."""
-_LAG_CYCLES = 2
-"""The time constant with which the tuning follows; half as long while unlocked."""
 
 
 class TwoAverages:
@@ -57,6 +53,8 @@ class Tracker(Method):
     The averages are 1, `later` and `later` periods long. A profile is a subclass.
     """
 
+    lag_cycles = 2  # half as long while unlocked
+
     def __init__(self, design: Design, later: float, **timing: float) -> None:
         super().__init__(design, **timing)
         longest = longest_period(design)
@@ -72,7 +70,7 @@ class Tracker(Method):
         to_rms = math.sqrt(2) if design.phases == 1 else math.sqrt(0.5)
         self._to_rms = fixed(to_rms, 30 + MAGNITUDE_FRACTION - _VECTOR_FRACTION)
         self._faint = fixed(design.min_level / 8, MAGNITUDE_FRACTION)
-        self._follow = fixed(1 / (_LAG_CYCLES * design.sample_rate_hz / design.nominal_hz), 30)
+        self._follow = fixed(1 / (self.lag_cycles * design.sample_rate_hz / design.nominal_hz), 30)
         self._goal = self.nominal_step << _GOAL_BITS
         self._angle = 0
 
@@ -130,15 +128,13 @@ class ProtectionTracker(Tracker):
         # The droop is undone by subtracting a second difference over this many samples each way.
         self._reach = design.samples(1 / 4) if design.droop_correction else 0
         window = 2 + 2 * self._reach / design.cycle
-        super().__init__(design, later=0.5, window_cycles=window, span_cycles=0.5, bend_hz=0.2)
+        super().__init__(design, later=0.5, window_cycles=window, span_cycles=0.5, bend_hz=0.25)
         self._steps = Line(2 * self._reach + 1)
         if self._reach:
             variance = (1 + 0.25 + 0.25) / 12 * design.cycle**2
             self._sharpening = fixed(design.droop_correction * variance / (2 * self._reach**2), 16)
         self._angles = Line(longest_period(design) // 4 + self._reach + 2)
         self._magnitudes = Line(self._angles.length)
-        lead_s = (_LAG_CYCLES + self.window_cycles / 2 + self.span_cycles) / design.nominal_hz
-        self._lead = fixed(lead_s, 16 + FREQUENCY_FRACTION - ROCOF_FRACTION)
         self._past_period = fixed(design.sample_rate_hz / design.nominal_hz, PERIOD_FRACTION)
         self._past_shift = round(math.log2(0.44 * design.cycle))
 
@@ -155,10 +151,7 @@ class ProtectionTracker(Tracker):
         age = self.period + (2 + 4 * self._reach << PERIOD_FRACTION) >> PERIOD_FRACTION + 2
         self.magnitude = self._magnitudes[age]
         self.phase = wrap(self._angles[age] + self._oscillator_phase(self.delay))
-
-        # Leading by the ROCOF keeps the tuning on a ramp.
-        lead = narrow(guide.trend * self._lead, 16)
-        self._steer(step, self.step_of(guide.following) + self.step_of(lead), magnitude, guide)
+        self._steer(step, self.step_of(guide.following), magnitude, guide)
 
     def _sharpened(self, step: int) -> int:
         self._steps.push(step)

@@ -141,6 +141,8 @@ def _load(text: str) -> Any:
     name = f"gridfreq_kernel_{digest(text, inspect.getsource(vector))}"
     path = cache_folder("kernels") / f"{name}.py"
     if not path.exists():
+        if sys.stderr is not None and sys.stderr.isatty():
+            print("Compiling the model (once for each kind of engine)...", file=sys.stderr)
         scratch = path.with_suffix(f".{os.getpid()}.tmp")
         scratch.write_text(text)
         scratch.replace(path)

@@ -70,7 +70,7 @@ class Orthogonal(Method):
         self._pair = [Filter(taps) for taps in orthogonal_pair(design.cycle)]
         self._last = [History(1), History(1)]
 
-        steps = np.linspace(*tracked_range_hz(design), 2**engine._TABLE_BITS + 1) / rate
+        steps = np.linspace(*tracked_range_hz(design), 2**engine.TABLE_BITS + 1) / rate
         exchange = gain(hamming(design.cycle), steps) / gain(taps, steps)
         self._table = np.array([steps, *(gains * exchange for gains in engine.corrections(design, steps))])
         self._weighted = design.predictor == "weighted"
@@ -82,7 +82,7 @@ class Orthogonal(Method):
         self._wait, self._half_sample_more = Delay(post // 2), post % 2
         self.delay = self._pre_filter.delay + (design.cycle - 1 + post) / 2
 
-        spacing = Supervisor(design, engine.Orthogonal(design))._slope
+        spacing = Supervisor(design, engine.Orthogonal(design)).slope
         self.rocof_taps = np.zeros(spacing.span)
         self.rocof_taps[:: spacing.stride] = slope(len(spacing.taps.values), spacing.stride / rate)
 
