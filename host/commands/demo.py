@@ -1,0 +1,69 @@
+"""`gridfreq demo`."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from gridfreq.commands.options import say
+from gridfreq.files import replacing
+from gridfreq.model.design import Design
+from gridfreq.model.engine import Engine
+from gridfreq.model.errors import CheckFailed
+from gridfreq.model.formats import decode, quantise
+from gridfreq.model.readings import Floats, Readings
+from gridfreq.model.rows import Rows
+from gridfreq.model.scenarios import SCENARIOS
+from gridfreq.plots import COLOURS, INVALID, panels, require_picture, save
+from gridfreq.sim.rtl import RtlEngine
+
+DESIGN = Design(phases=3)
+SCENARIO = SCENARIOS["event"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plot", type=Path, default=Path("demo.png"), help="default: %(default)s")
+
+
+def _plot(path: Path, samples: Floats, model: Readings, hardware: Readings, true_hz: Floats) -> None:
+    labels = ["Voltage\n(of full scale)", "Frequency (Hz)", "Error while\nvalid (mHz)"]
+    figure, axes = panels(labels, SCENARIO.description[0].upper() + SCENARIO.description[1:], [1, 1.8, 1])
+    wave, frequency, error = axes
+    wave.plot(np.arange(len(samples)) / DESIGN.sample_rate_hz, samples, linewidth=0.4)
+    frequency.plot(model.time_s, true_hz, color="0.7", linewidth=5, label="true")
+    frequency.plot(model.time_s, model.frequency_hz, color=COLOURS[0], label="model")
+    frequency.plot(
+        hardware.time_s[::80], hardware.frequency_hz[::80], ".", color=COLOURS[1], label="simulated hardware"
+    )
+    error.plot(
+        model.time_s, np.where(model.valid, 1000 * (model.frequency_hz - true_hz), np.nan), linewidth=0.8
+    )
+    for panel in (frequency, error):
+        shade = {"color": INVALID, "linewidth": 0, "zorder": 0, "transform": panel.get_xaxis_transform()}
+        panel.fill_between(model.time_s, 0, 1, where=~model.valid, label="invalid: last value held", **shade)
+    frequency.legend(loc="lower left", frameon=False, bbox_to_anchor=(0.06, 0))
+    error.set_xlim(0, SCENARIO.seconds)
+    with replacing(path) as scratch:
+        save(figure, scratch)
+
+
+def run(args: argparse.Namespace) -> int:
+    require_picture(args.plot)
+    rate, signal = DESIGN.sample_rate_hz, SCENARIO.signal(DESIGN.nominal_hz)
+    samples = signal.sample(rate, SCENARIO.seconds, DESIGN.phases)
+    say([f"The event: {SCENARIO.description}; three phases at {rate:g} samples a second."])
+    words = [engine(DESIGN).words(quantise(samples)) for engine in (Engine, RtlEngine)]
+    if differing := np.count_nonzero(words[0] != words[1]):
+        raise CheckFailed(f"the model and the simulated hardware differ in {differing} words")
+    model, hardware = (
+        Rows(rate, DESIGN.nominal_hz).push(decode(DESIGN, each, np.arange(len(each)))) for each in words
+    )
+    true_hz = signal.frequency_hz(model.time_s)
+    _plot(args.plot, samples, model, hardware, true_hz)
+    print(f"The model and the simulated hardware agree on all {words[0].size} words.")
+    worst = np.abs(model.frequency_hz - true_hz)[model.valid].max()
+    print(
+        f"{model.valid.mean():.0%} of readings are valid; the worst of those is off by {1000 * worst:.1f} mHz."
+    )
+    print(f"Plot: {args.plot}")
+    return 0

@@ -1,0 +1,60 @@
+"""`gridfreq verilog`."""
+
+import argparse
+import sys
+from dataclasses import fields
+
+from gridfreq.files import replacing
+from gridfreq.hdl.standalone import standalone_verilog
+from gridfreq.model.design import PROFILES, Design
+from gridfreq.model.errors import InputError
+from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
+
+_OWN_FLAGS = ("method", "nominal_hz", "sample_rate_hz", "phases", "profile")
+_SETTINGS = {field.name: field.type for field in fields(Design) if field.name not in _OWN_FLAGS}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", metavar="CORE.v", help="the file to write (default: standard output)"
+    )
+    parser.add_argument("--method", default=DEFAULT_METHOD, help="tracker (default), orthogonal or bfunction")
+    parser.add_argument("--profile", choices=PROFILES, default=PROFILES[0])
+    parser.add_argument("--nominal", type=int, choices=(50, 60), default=50)
+    parser.add_argument("--phases", type=int, choices=(1, 3), default=1)
+    parser.add_argument("--sample-rate", type=float, default=0, metavar="HZ", help="default: 80 a cycle")
+    parser.add_argument("--name", default="gridfreq_core", help="of the top module (default: %(default)s)")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="FIELD=VALUE",
+        help=f"another field of the Design: {', '.join(_SETTINGS)}",
+    )
+
+
+def _setting(text: str) -> tuple[str, object]:
+    name, _, value = text.partition("=")
+    kind = _SETTINGS.get(name)
+    if not callable(kind):
+        raise InputError(f"--set {text}: the fields are {', '.join(_SETTINGS)}")
+    try:
+        return name, kind(value)
+    except ValueError:
+        raise InputError(f"--set {text}: {name} takes a {'whole ' * (kind is int)}number") from None
+
+
+def run(args: argparse.Namespace) -> int:
+    require_hardware(args.method)
+    own = (args.method, args.nominal, args.sample_rate, args.phases, args.profile)
+    design = Design(**dict([*zip(_OWN_FLAGS, own, strict=True), *map(_setting, args.set)]))
+    text = standalone_verilog(design, args.name)
+    if args.output is None:
+        sys.stdout.write(text)
+        return 0
+    with replacing(args.output) as scratch:
+        scratch.write_text(text, encoding="ascii")
+    print(
+        f"{args.output}: module {args.name}; its ports are described at the top of the file", file=sys.stderr
+    )
+    return 0

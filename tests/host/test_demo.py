@@ -1,0 +1,16 @@
+import numpy as np
+
+from gridfreq.cli import main
+from gridfreq.model.engine import Engine
+
+
+def test_demo_compares_and_plots(tmp_path, capsys):
+    assert main(["demo", "--plot", str(tmp_path / "demo.png")]) == 0
+    assert "agree on all 48000 words" in capsys.readouterr().out
+    assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_demo_fails_when_they_differ(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(Engine, "words", lambda self, counts: np.zeros((len(counts), 8), np.int32))
+    assert main(["demo", "--plot", str(tmp_path / "demo.png")]) == 1
+    assert "differ" in capsys.readouterr().err
