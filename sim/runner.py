@@ -96,7 +96,9 @@ def _build_for_cocotb(source: str, simulator: str) -> Path:
 
     if simulator == "verilator":
         link = f"-Wl,-rpath,{config.libs_dir} -L{config.libs_dir} -lcocotbvpi_verilator"
-        options = ("--vpi", "--public-flat-rw", "-LDFLAGS", link)
+        options = ("--vpi", "-LDFLAGS", link)
+        # Only the top module is opened to cocotb: opening everything makes it several times slower.
+        source += f'\n`verilator_config\npublic_flat_rw -module "{TOP}" -var "*"\n`verilog\n'
         return _verilate(source, config.share_dir / "lib" / "verilator" / "verilator.cpp", options, "-O1")
     require_tools("iverilog")
 

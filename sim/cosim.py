@@ -1,0 +1,44 @@
+"""Co-simulation of a `Block` against words from the model."""
+
+import json
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridfreq.hdl.core import Block
+from gridfreq.model.kernel.machine import Words
+from gridfreq.sim.runner import run_bench
+
+
+@dataclass(frozen=True)
+class Run:
+    """From a reset: a row for each payload in, and for each one out. Spare inputs are left under way."""
+
+    inputs: Words
+    results: Words
+    pauses: bool = False
+    """Random gaps in the input and back-pressure on the output. Without them, latency is checked."""
+
+
+def cosimulate(block: Block, runs: Sequence[Run], simulator: str = "verilator") -> None:
+    """Raises `CheckFailed` at the first word that differs."""
+    layout = block.i.payload.shape()
+
+    def pack(row: list[int]) -> int:
+        return sum(v % 2**field.width << field.offset for (_, field), v in zip(layout, row, strict=True))
+
+    plan = {
+        "latency": block.latency,
+        "reset_clocks": block.reset_clocks,
+        "widths": {name: field.width for name, field in block.o.payload.shape()},
+        "runs": [
+            {"inputs": list(map(pack, r.inputs.tolist())), "results": r.results.tolist(), "pauses": r.pauses}
+            for r in runs
+        ],
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch) / "plan.json"
+        path.write_text(json.dumps(plan))
+        environment = {"GRIDFREQ_PLAN": str(path)}
+        run_bench(block, "gridfreq.sim.benches.streams", simulator=simulator, environment=environment)

@@ -1,0 +1,79 @@
+"""Whole engines and the relay under cocotb, against the model on every word."""
+
+import numpy as np
+import pytest
+
+from gridfreq.hdl.core import Core, RelayCore
+from gridfreq.model.design import HARDWARE_METHODS, Design
+from gridfreq.model.engine import Engine
+from gridfreq.model.formats import quantise
+from gridfreq.model.readings import Reason
+from gridfreq.model.relay import RelayModel, RelaySettings
+from gridfreq.model.signals import ramp
+from gridfreq.sim.cosim import Run, cosimulate
+from gridfreq.source import open_source
+from support import stimulus
+
+DESIGNS = [
+    Design("tracker", phases=3),
+    Design("tracker", 60, 2929.6875, droop_correction=0.5),
+    Design("tracker", 60, 2000, phases=3, profile="metering"),
+    Design("orthogonal", phases=3),
+    Design("orthogonal", 60, 2000, profile="metering", predictor="delay", coefficient_bits=14),
+    Design("bfunction", phases=3),
+    Design("bfunction", 60, 2000, profile="metering"),
+]
+
+
+def label(design):
+    return f"{design.method}-{design.profile}-{design.sample_rate_hz:g}-{design.phases}"
+
+
+def run(design, counts, fault=None, unanswered=0, pauses=False):
+    engine = Engine(design)
+    return Run(engine.inputs(counts, fault), engine.words(counts, fault)[: len(counts) - unanswered], pauses)
+
+
+@pytest.mark.parametrize("design", DESIGNS, ids=label)
+def test_engine_equals_the_model(design):
+    grid = stimulus.grid(design, 0.6 if design.metering else 0.3)
+    rough = [
+        stimulus.extremes(design),
+        stimulus.silence(design, 4 * design.cycle),
+        stimulus.noise(design, 300),
+    ]
+    rough = np.concatenate([*rough, stimulus.sweep(design, 0.2)])
+    runs = [
+        run(design, rough, np.arange(len(rough)) % 500 == 499, unanswered=2),
+        run(design, grid, unanswered=1),
+        run(design, grid[:150], pauses=True),
+    ]
+    reasons = runs[1].results[:, -1]
+    assert (reasons == 0).any() and (reasons & Reason.ABRUPT_CHANGE).any()
+    cosimulate(Core(design), runs)
+
+
+@pytest.mark.parametrize("method", HARDWARE_METHODS)
+def test_engine_equals_the_model_on_a_real_fault(method, recordings):
+    design = Design(method, phases=3)
+    source = open_source(recordings / "go-comtrade/test1.cfg", channels="9,10,11")
+    samples = np.concatenate([block for block, _ in source.blocks(design.sample_rate_hz)])
+    cosimulate(Core(design), [run(design, quantise(samples[3400:4600]))])
+
+
+@pytest.mark.parametrize("method", HARDWARE_METHODS)
+def test_no_unknown_bit_reaches_a_result(method):
+    """Icarus has four states, and the history starts unknown."""
+    design = Design(method, sample_rate_hz=2000)
+    counts = stimulus.grid(design, 0.025)
+    cosimulate(Core(design), [run(design, counts[:9], unanswered=1), run(design, counts)], "icarus")
+
+
+def test_relay_equals_the_model():
+    design, settings = Design(sample_rate_hz=2000), RelaySettings.default(50)
+    waves = [ramp(53, 47, 6, 0.3).sample(2000, 1.6), np.zeros((100, 1))]
+    words = Engine(design).words(quantise(np.concatenate(waves)))
+    trips = RelayModel(settings, 2000).trips(words)
+    assert np.bitwise_or.reduce(trips) == 0b1111 and trips[-1] == 0
+    runs = [Run(words, trips[:-3, None]), Run(words[:1000], trips[:1000, None], pauses=True)]
+    cosimulate(RelayCore(settings, 2000), runs)

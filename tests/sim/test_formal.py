@@ -1,0 +1,74 @@
+"""Bounded proofs, for every input and every pattern of valid, ready and reset."""
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from gridfreq.hdl.core import RelayCore
+from gridfreq.hdl.link.framing import CommandReceiver, Framer
+from gridfreq.model.relay import RelaySettings
+from gridfreq.sim.formal import always, keeps_its_offer
+
+
+class Watched(wiring.Component):
+    """A component between a source that obeys the stream rule and a sink that does as it likes."""
+
+    def __init__(self, inner, outputs=()):
+        self.inner = inner
+        super().__init__(
+            {"offer": In(1), "payload": In(inner.i.payload.shape()), "take": In(1)}
+            | dict.fromkeys(("steady", "silent", *outputs), Out(1))
+        )
+
+    def elaborate(self, platform):
+        m = Module()
+        m.submodules.inner = inner = self.inner
+        with m.If(~inner.i.valid | inner.i.ready):
+            m.d.sync += [inner.i.valid.eq(self.offer), inner.i.payload.eq(self.payload)]
+        m.d.comb += [inner.o.ready.eq(self.take), self.steady.eq(keeps_its_offer(m, inner.o))]
+        m.d.comb += self.silent.eq(~inner.o.valid)
+        return m
+
+
+class WatchedRelay(Watched):
+    def __init__(self):
+        relay = RelayCore(RelaySettings.parse("under:49:0,rocof:-1:0:0.2:49.8"), 4000)
+        super().__init__(relay, ("paired", "blocked", "never_trips", "under_two"))
+
+    def elaborate(self, platform):
+        m = super().elaborate(platform)
+        i, o = self.inner.i, self.inner.o
+        taken, given, invalid = Signal(3), Signal(3), Signal(8)
+        with m.If(i.valid & i.ready):
+            m.d.sync += [taken.eq(taken + 1), invalid.bit_select(taken, 1).eq(i.payload.reason != 0)]
+        with m.If(o.valid & o.ready):
+            m.d.sync += given.eq(given + 1)
+        under_way, trips = (taken - given)[:3], o.valid & o.payload.trips.any()
+        m.d.comb += [
+            self.paired.eq((under_way <= 2) & ~Cat(o.valid, under_way == 0).all()),
+            self.blocked.eq(~(trips & invalid.bit_select(given, 1))),
+            self.never_trips.eq(~trips),
+            self.under_two.eq(given < 2),
+        ]
+        return m
+
+
+def test_relay_keeps_the_handshake_and_never_trips_while_invalid():
+    """The processor and its wrapper are those of the engines too."""
+    watched = WatchedRelay()
+    clocks = watched.inner.reset_clocks + 2 * watched.inner.clocks_per_sample + 4
+    holds = {"steady": True, "paired": True, "blocked": True}
+    # These two fail, which shows that the bound reaches a trip and a second result.
+    holds |= {"never_trips": False, "under_two": False}
+    assert always(watched, dict.fromkeys(holds, clocks)) == holds
+
+
+def test_framer_keeps_the_handshake():
+    assert always(Watched(Framer(15)), {"steady": 24, "silent": 24}) == {"steady": True, "silent": False}
+
+
+def test_command_receiver_keeps_the_handshake():
+    assert always(Watched(CommandReceiver()), {"steady": 22, "silent": 22}) == {
+        "steady": True,
+        "silent": False,
+    }

@@ -1,0 +1,49 @@
+"""The exact comparison, on what synthesis makes."""
+
+import numpy as np
+import pytest
+
+from gridfreq.boards import tools
+from gridfreq.boards.catalogue import BOARDS
+from gridfreq.boards.instrument import Instrument
+from gridfreq.hdl.core import Core
+from gridfreq.hdl.export import to_verilog
+from gridfreq.model.design import HARDWARE_METHODS, Design
+from gridfreq.model.engine import Engine
+from gridfreq.model.instrument import Setup
+from gridfreq.model.link import Command, Kind, Settings, encode_command
+from gridfreq.model.relay import RelaySettings
+from gridfreq.sim.netlist import converse, synthesise
+from gridfreq.sim.rtl import RtlEngine
+from support import stimulus
+
+
+def samples(design):
+    return np.concatenate([stimulus.grid(design, 0.18)[: 7 * design.cycle], stimulus.noise(design, 40)])
+
+
+@pytest.mark.parametrize("board", BOARDS.values(), ids=list(BOARDS))
+def test_synthesised_instrument_equals_the_model(board):
+    """All three engines, through the serial pins. Low rates and a short bit keep the simulation short."""
+    designs = tuple(Design(method, sample_rate_hz=2000, phases=3) for method in HARDWARE_METHODS)
+    baud = board.clock_hz // 5
+    setup = Setup(designs, board.default_adc, board.clock_hz, baud, RelaySettings.default(50), pps=True)
+    instrument = Instrument(setup)
+    counts, messages = samples(designs[0]), [(b"", 100)]
+    for number in range(len(designs)):
+        start = encode_command(Command.INJECT, [Settings.word(1, number)])
+        messages.append((start, instrument.processor.reset_clocks))
+        messages += [(encode_command(Command.SAMPLE, row), instrument.clocks_per_sample) for row in counts]
+        messages.append((b"", 5000))
+    frames = converse(synthesise(instrument, board.family), setup.clocks_a_bit, messages)
+    expected = np.concatenate([Engine(design).words(counts) for design in designs])
+    assert (expected[:, -1] == 0).any()
+    np.testing.assert_array_equal([frame.words[1:] for frame in frames if frame.kind == Kind.REPLY], expected)
+
+
+def test_core_survives_the_usual_ice40_flow():
+    """A user's own flow will not have the board build's care over DSP blocks."""
+    design = Design(sample_rate_hz=2000)
+    netlist = synthesise(to_verilog(Core(design), "top"), tools.Family("ice40", "-dsp"))
+    counts = samples(design)
+    np.testing.assert_array_equal(RtlEngine(design, netlist).words(counts), Engine(design).words(counts))
