@@ -24,11 +24,14 @@ from gridfreq.model.readings import Readings
 from gridfreq.pmu.feeds import BoardFeed, replay
 from gridfreq.pmu.frames import Clock, Station
 from gridfreq.pmu.server import PmuServer
+from gridfreq.readers.labels import kind
+from gridfreq.readers.recording import Channel
 
 LOOPBACK = "127.0.0.1"
 _READINGS_A_CYCLE = 10
 """Asked of a board, so that interpolating to the reporting instants adds next to no error."""
 _RETRY_S = 1
+_PREFIXES = {"k": 1e3, "к": 1e3, "千": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6}
 _RECORDING_OPTIONS = ("channels", "nominal", "sample_rate", "start", "end", "loop")
 
 
@@ -51,7 +54,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--station", default="gridfreq", metavar="NAME", help="up to 16 ASCII characters")
     add("--rate", type=int, metavar="N", help="frames a second (default: nominal)")
     add("--format", choices=("float", "integer"), default="float", help="default float")
-    add("--scale", type=float, default=1, metavar="V", help="volts in a file's unit or a board's full scale")
+    add(
+        "--scale",
+        type=float,
+        default=1,
+        metavar="V",
+        help="volts at a board's full scale; a factor for a file",
+    )
     add("--method", metavar="M", help=f"default: {DEFAULT_METHOD}, or a board's first engine")
     add("--profile", choices=PROFILES, help=f"default: {PROFILES[0]}, or that of a board's first engine")
     add("--baud", type=int, default=DEFAULT_BAUD, help="of the board (default %(default)s)")
@@ -60,7 +69,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _server(
-    args: argparse.Namespace, nominal_hz: int, phases: int, full_scale: float, about: str
+    args: argparse.Namespace,
+    nominal_hz: int,
+    phases: int,
+    full_scale: float,
+    about: str,
+    current: bool = False,
 ) -> PmuServer:
     station = Station(
         nominal_hz,
@@ -69,8 +83,9 @@ def _server(
         args.station,
         phases,
         args.format == "integer",
-        full_scale * args.scale,
+        full_scale,
         f"gridfreq {version('gridfreq')}: {about}",
+        current,
     )
     host, port = args.listen
     return PmuServer(station, host, port, lambda line: say([line]))
@@ -84,13 +99,20 @@ def _announce(server: PmuServer) -> None:
         say(["warning: C37.118.2 has no passwords, so anyone who can reach this address can read the stream"])
 
 
+def _unit_size(unit: str) -> float:
+    """The volts or amperes in a file's unit, since the frames have no kilovolts. Any other unit is 1."""
+    electrical = kind(Channel(0, unit=unit)) in ("voltage", "current")
+    return _PREFIXES.get(unit[:1].casefold(), 1) if electrical else 1
+
+
 def _serve_recording(args: argparse.Namespace) -> None:
     method, profile = args.method or DEFAULT_METHOD, args.profile or PROFILES[0]
     require_known(method)
     source = source_from(args, args.file)
     engine = f"{method} ({profile})" if has_profiles(method) else method
     about = f"{engine}, playing {Path(args.file).name}. The time tags are not the recording's."
-    with _server(args, source.nominal_hz, source.phases, source.scale, about) as server:
+    scale, current = args.scale * _unit_size(source.unit), kind(source.channels[0]) == "current"
+    with _server(args, source.nominal_hz, source.phases, scale * source.scale, about, current) as server:
         rate_hz = server.station.rate_hz
 
         def passes() -> Iterator[Readings]:
@@ -105,7 +127,7 @@ def _serve_recording(args: argparse.Namespace) -> None:
         _announce(server)
         say(["the recording starts when a client turns data on"])
         server.wanted.wait()
-        for measurement in replay(itertools.chain([first], blocks), server.station, args.scale):
+        for measurement in replay(itertools.chain([first], blocks), server.station, scale):
             server.publish(measurement)
     say(["the recording has ended"])
 
@@ -117,10 +139,10 @@ def _serve_board(args: argparse.Namespace) -> None:
     with Board.open(args.port, args.baud) as board:
         setup, engine = board.setup, board.find_engine(args.method, args.profile)
         design = setup.designs[engine]
-        kind = "simulated" if args.port == VIRTUAL else "live"
-        about = f"{engine_names([design])}, on a {kind} board with the {setup.adc} ADC."
+        sort = "simulated" if args.port == VIRTUAL else "live"
+        about = f"{engine_names([design])}, on a {sort} board with the {setup.adc} ADC."
         rate_hz = min(board.fastest_rate_hz(), _READINGS_A_CYCLE * setup.nominal_hz)
-        with _server(args, setup.nominal_hz, setup.phases, 1, about) as server:
+        with _server(args, setup.nominal_hz, setup.phases, args.scale, about) as server:
             feed = BoardFeed(server.station, board.origin_utc, args.scale)
             _announce(server)
             while True:

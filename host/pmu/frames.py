@@ -82,7 +82,7 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Station:
-    """A PMU with one voltage phasor in polar form, and the frames that it sends."""
+    """A PMU with one phasor in polar form, and the frames that it sends."""
 
     nominal_hz: int
     rate_hz: int
@@ -94,6 +94,8 @@ class Station:
     """The largest magnitude that the integer format has to hold."""
     description: str = ""
     """The text of the header frame."""
+    current: bool = False
+    """Whether the phasor is in amperes, not volts."""
 
     def __post_init__(self) -> None:
         require_reporting_rate(self.nominal_hz, self.rate_hz)
@@ -109,7 +111,7 @@ class Station:
 
     @property
     def _phasor_units(self) -> int:
-        """An integer magnitude's step, in 10 microvolts. The top bit stays clear for clients that sign it."""
+        """An integer magnitude's step in `_PHASOR_UNIT`s. Its top bit stays clear: some clients sign it."""
         return math.ceil(self.full_scale / _LARGEST / _PHASOR_UNIT) if self.integer else 1
 
     def header(self, tick: int, clock: Clock) -> bytes:
@@ -118,6 +120,7 @@ class Station:
 
     def configuration(self, kind: Kind, tick: int, clock: Clock) -> bytes:
         """CFG-1 or CFG-2. They say the same, since the station always sends all that it has."""
+        phasor_name = ("I" if self.current else "V") + ("1" if self.phases == 3 else "A")
         body = struct.pack(
             ">IH16sHHHHH16sIHHh",
             TIME_BASE,
@@ -128,8 +131,8 @@ class Station:
             1,  # phasors
             0,  # analog values
             0,  # digital words
-            (b"V1" if self.phases == 3 else b"VA").ljust(_NAME_SIZE),
-            self._phasor_units,
+            phasor_name.ljust(_NAME_SIZE).encode(),
+            self.current << 24 | self._phasor_units,
             self.nominal_hz == 50,
             0,  # configuration changes
             self.rate_hz,

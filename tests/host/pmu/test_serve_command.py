@@ -117,6 +117,19 @@ def test_tshark_would_notice_a_bad_checksum(tmp_path):
     assert statuses == ["1", "0"]
 
 
+@pytest.mark.parametrize(
+    ("heading", "size", "name", "phasor_type"), [("Ua (kV)", 1000, b"VA", 0), ("Ia (mA)", 0.001, b"IA", 1)]
+)
+def test_a_files_unit_becomes_volts_or_amperes(tmp_path, heading, size, name, phasor_type):
+    path, table = tmp_path / "bay.csv", np.c_[np.arange(2400) / 4800, 100 * GRID.sample(4800, 0.5)]
+    np.savetxt(path, table, delimiter=",", header=f"time (s),{heading}", comments="")
+    with serving(path) as (_, client):
+        client.send(CFG2, ON)
+        configuration, *data = iter(client.read, None)
+    assert (configuration.body[32:48].strip(), configuration.body[48]) == (name, phasor_type)
+    assert data[20].values[0] == pytest.approx(size * 90 / np.sqrt(2), rel=1e-3)
+
+
 def test_a_looped_recording_keeps_even_tags_that_are_never_early(recording):
     with serving(recording, "--loop", "--rate", 30, "--start", 0.5, "--end", 0.8) as (process, client):
         asked = time.time()
