@@ -39,7 +39,6 @@ _PRODUCTS_IN_DSP = "proc; opt -nodffe -nosdff; wreduce t:$mul; ice40_dsp t:$mul 
 
 ICE40 = Family("ice40", "-spram", f"{_HISTORY_IN_SPRAM}; {_PRODUCTS_IN_DSP}")
 ECP5 = Family("ecp5", "")
-FAMILIES = {family.name: family for family in (ICE40, ECP5)}
 
 
 def _variable(tool: str) -> str:
@@ -71,8 +70,8 @@ def find(tool: str) -> str:
     return found
 
 
-def run(tool: str, arguments: Sequence[str], folder: Path, *, check: bool = True) -> str:
-    """Run a tool in `folder` and return all that it printed. With `check`, a failure raises ToolError.
+def run(tool: str, arguments: Sequence[str], folder: Path) -> str:
+    """Run a tool in `folder` and return all that it printed. A failure raises ToolError.
 
     Name files relative to `folder`: YoWASP tools have a /tmp of their own.
     """
@@ -91,7 +90,7 @@ def run(tool: str, arguments: Sequence[str], folder: Path, *, check: bool = True
                 print(f"{tool} is compiling itself, once; this takes a minute or two", file=sys.stderr)
             else:
                 lines.append(line)
-    if check and process.returncode:
+    if process.returncode:
         errors = [line for line in lines if "ERROR" in line] or lines
         cause = errors[-1].strip() if errors else f"exit status {process.returncode}"
         raise ToolError(f"{tool} failed: {cause}")
