@@ -206,7 +206,7 @@ def read_frequency_series(path: Path) -> tuple[Floats, Floats]:
     table = _load(path, True, True)
     # Readings a second apart have times that look like row numbers.
     time = table.time if table.time is not None else table.numbers
-    if time is None:
+    if time is None or not table.spool.rows:
         raise InputError("has no column of rising times")
     if table.spool.rows > MOST_READINGS:
         raise InputError(f"has {table.spool.rows} readings; the limit is {MOST_READINGS}")

@@ -66,7 +66,7 @@ def test_one_wild_sample_spoils_only_its_surroundings(spike, row):
 
 def test_a_short_burst_in_a_long_silence_is_found_and_not_wild():
     samples = np.concatenate(
-        [np.random.default_rng(0).normal(0, 1, (100_000, 1)), WAVE[:1200], WAVE[:100] * 0]
+        [np.random.default_rng(0).normal(0, 1, (100_000, 1)), WAVE[:1200], WAVE[:3000] * 0]
     )
     result = gridfreq.measure(samples, sample_rate_hz=4000)
     assert valid_between(result, 25.15, 25.25).all()
