@@ -138,7 +138,9 @@ def test_a_simulators_varying_step(save):
 
 @pytest.mark.parametrize("lost", [1, 200])
 def test_a_gap(save, lost):
-    result = measured(save(LINES[:600] + LINES[600 + lost :]), valid=0.55)
+    lines = table_lines(seconds(2000, 1), waves(seconds(2000, 1), 1))
+    result = measured(save(lines[:600] + lines[600 + lost :]), valid=0.55)
+    assert valid_between(result, 0.1, 0.25).all() and valid_between(result, 0.6, 1).all()
     assert "a gap from 0.3000" in said(result)
     assert not valid_between(result, 0.3, 0.3 + lost / 2000).any()
     assert angle_error_deg(result) < 0.02
