@@ -34,7 +34,7 @@ class Family:
 # The datapath clears `history` itself, so those of that memory are dropped.
 _HISTORY_IN_SPRAM = 'delete t:$meminit* r:MEMID=*history %i; setattr -set ram_style "huge" m:*history'
 # Only products and their registers go into DSP blocks. With `synth_ice40 -dsp` adders go in too, where
-# nextpnr does not time them, and Yosys 0.71 loses a multiplier when two registered products are added.
+# nextpnr does not time them.
 _PRODUCTS_IN_DSP = "proc; opt -nodffe -nosdff; wreduce t:$mul; ice40_dsp t:$mul t:$dff"
 
 ICE40 = Family("ice40", "-spram", f"{_HISTORY_IN_SPRAM}; {_PRODUCTS_IN_DSP}")

@@ -24,12 +24,9 @@ class MultiplyAccumulate(wiring.Component):
     block, and a correction for the signs.
     """
 
-    a: In(WORD)
-    b: In(WORD)
-    add: In(1)
-    start: In(6)
-    total: Out(ACCUMULATOR)
-    busy: Out(1)
+    def __init__(self) -> None:
+        inputs = {"a": In(WORD), "b": In(WORD), "add": In(1), "start": In(6)}
+        super().__init__(inputs | {"total": Out(ACCUMULATOR), "busy": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -59,10 +56,8 @@ class MultiplyAccumulate(wiring.Component):
 class Shifter(wiring.Component):
     """`result` is `value >> bits`, in the same clock: saturated to a word if `saturate`, else wrapped."""
 
-    value: In(ACCUMULATOR)
-    bits: In(6)
-    saturate: In(1)
-    result: Out(WORD)
+    def __init__(self) -> None:
+        super().__init__({"value": In(ACCUMULATOR), "bits": In(6), "saturate": In(1), "result": Out(WORD)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -82,37 +77,36 @@ class Shifter(wiring.Component):
 
 
 class Divider(wiring.Component):
-    """Restoring division, a bit a clock.
+    """Restoring division, two bits a clock.
 
-    `start` takes `top`; each later clock adds one bit to `quotient`. `bottom` must be held meanwhile.
+    `start` takes `top`. Each later clock adds two bits to `quotient`, or only one if `last_is_odd`.
+    `bottom` must be held meanwhile.
     """
 
-    top: In(WORD)
-    bottom: In(WORD)
-    start: In(1)
-    quotient: Out(WORD)
+    def __init__(self) -> None:
+        inputs = {"top": In(WORD), "bottom": In(WORD), "start": In(1), "last_is_odd": In(1)}
+        super().__init__(inputs | {"quotient": Out(WORD)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         remainder = Signal(WORD_BITS - 1, reset_less=True)
         quotient = Signal(WORD_BITS - 1, reset_less=True)
         nothing, everything = Signal(reset_less=True), Signal(reset_less=True)
-        doubled = Cat(0, remainder)
-        difference = doubled - self.bottom[:-1]
-        fits = ~difference[-1]
+        rest, bits = remainder, []
+        for _ in range(2):
+            doubled = Cat(0, rest)
+            difference = doubled - self.bottom[:-1]
+            rest = Mux(difference[-1], doubled, difference)[: len(remainder)]
+            bits.append(~nothing & (everything | ~difference[-1]))
         with m.If(self.start):
             m.d.sync += [
                 remainder.eq(self.top),
                 quotient.eq(0),
                 nothing.eq(self.top[-1] | self.bottom[-1] | (self.bottom == 0)),
-                everything.eq(0),
+                everything.eq(self.top >= self.bottom),
             ]
         with m.Else():
-            # With top >= bottom every bit fits, and the remainder grows until it leaves its register.
-            m.d.sync += [
-                remainder.eq(Mux(fits, difference, doubled)),
-                quotient.eq(Cat(~nothing & (fits | everything), quotient)),
-                everything.eq(everything | (fits & difference[WORD_BITS - 1])),
-            ]
+            m.d.sync += remainder.eq(rest)
+            m.d.sync += quotient.eq(Mux(self.last_is_odd, Cat(bits[0], quotient), Cat(*bits[::-1], quotient)))
         m.d.comb += self.quotient.eq(quotient)
         return m

@@ -1,9 +1,8 @@
 """Turns a traced program into instructions for the processor, and counts its clocks."""
 
+import enum
 import heapq
 from dataclasses import dataclass, field
-
-from amaranth.lib import enum
 
 from gridfreq.model.kernel.program import (
     Block,
@@ -22,7 +21,7 @@ MULTIPLIER_WAIT = 2
 """Clocks for which NARROW waits for the last product to reach the accumulator."""
 
 
-class Opcode(enum.Enum, shape=5):
+class Opcode(enum.IntEnum):
     """`a` and `b` name registers to read and `d` one to write, unless a field is said to be a number."""
 
     ADD = 0
@@ -117,7 +116,7 @@ class _Lowering:
 
     def _jump_if(self, test: Test, target: _Label) -> None:
         if isinstance(test, Compare):
-            self.code.append(_Pending(_BRANCHES[test.kind], target, *test.args[:2]))
+            self.code.append(_Pending(_BRANCHES[test.kind], target, test.args[0], test.args[1]))
         elif test.kind == "or":
             for part in test.parts:
                 self._jump_if(part, target)
@@ -142,7 +141,7 @@ class _Lowering:
                 )
             case "divide":
                 add(_Pending(Opcode.COUNT, 0, _ZERO, rest[0]))
-                add(_Pending(Opcode.DIVIDE, dest, a, b, clocks=constant(rest[0]) + 2))
+                add(_Pending(Opcode.DIVIDE, dest, a, b, clocks=(constant(rest[0]) + 1) // 2 + 2))
             case "load" | "lookup":
                 add(_Pending(Opcode[op.kind.upper()], dest, a, b, clocks=2))
             case "input":

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.arithmetic import WORD, Divider, MultiplyAccumulate, Shifter
 from gridfreq.hdl.microcode import Opcode, assemble
-from gridfreq.hdl.storage import History, Tables
+from gridfreq.hdl.storage import History, Tables, rom
 from gridfreq.model.kernel.primitives import WORD_BITS
 from gridfreq.model.kernel.tracer import trace
 
@@ -38,12 +38,13 @@ class Processor(wiring.Component):
         m = Module()
         code = self.microcode
         widths = {name: max(getattr(line, name) for line in code.instructions).bit_length() for name in "dab"}
-        layout = data.StructLayout({"opcode": Opcode} | {name: max(bits, 1) for name, bits in widths.items()})
-        m.submodules.program = rom = Memory(
-            shape=layout, depth=len(code.instructions) + 2, init=[vars(line) for line in code.instructions]
+        layout = data.StructLayout(
+            {"opcode": max(Opcode).bit_length()} | {name: max(bits, 1) for name, bits in widths.items()}
         )
+        words = [layout.const(vars(line)).as_bits() for line in code.instructions]
+        m.submodules.program = program = rom(words, layout.size)
         m.submodules.registers = registers = Memory(shape=WORD, depth=code.registers, init=code.constants)
-        fetch, writer = rom.read_port(), registers.write_port()
+        fetch, writer = program.read_port(), registers.write_port()
         left, right = (registers.read_port(transparent_for=[writer]) for _ in range(2))
 
         clearing, cleared = Signal(init=1), Signal(range(self._clear_words))
@@ -52,22 +53,23 @@ class Processor(wiring.Component):
 
         # `next_address` is that of the instruction after the one whose registers are being read.
         execute = _Execute(m, self, Signal(layout, reset_less=True, name="line"), left.data, right.data)
-        next_address, fetched = Signal(range(rom.depth)), Signal()
+        next_address, fetched = Signal(range(program.depth)), Signal()
         advance = ~clearing & ~execute.stall
         target = Mux(execute.does(Opcode.END), code.loop_start, next_address + execute.line.d - 1)
         m.d.comb += [fetch.addr.eq(Mux(execute.jump, target, next_address)), fetch.en.eq(advance)]
-        m.d.comb += [left.addr.eq(fetch.data.a), right.addr.eq(fetch.data.b)]
+        reading = layout(fetch.data[: layout.size])
+        m.d.comb += [left.addr.eq(reading.a), right.addr.eq(reading.b)]
         m.d.comb += [left.en.eq(advance), right.en.eq(advance)]
         with m.If(advance):
             m.d.sync += [
                 next_address.eq(fetch.addr + 1),
                 fetched.eq(1),
-                execute.line.eq(fetch.data),
+                execute.line.eq(reading),
                 execute.valid.eq(fetched & ~execute.jump),
             ]
 
         execute.build(clearing, cleared)
-        writes = execute.valid & ~execute.stall & (execute.line.opcode.as_value() < Opcode.LESS.value)
+        writes = execute.valid & ~execute.stall & (execute.line.opcode < Opcode.LESS)
         m.d.comb += [
             writer.addr.eq(Mux(clearing, cleared, execute.line.d)),
             writer.data.eq(execute.result),
@@ -95,7 +97,7 @@ class _Execute:
 
     def does(self, *opcodes: Opcode) -> Value:
         used = [opcode for opcode in opcodes if self.uses(opcode)]
-        return self.valid & self.line.opcode.as_value().matches(*used) if used else Const(0)
+        return self.valid & self.line.opcode.matches(*map(int, used)) if used else Const(0)
 
     def _gives(self, when: Value, value: Value) -> None:
         self._results.append(Mux(when, value[:WORD_BITS], 0))
@@ -153,8 +155,9 @@ class _Execute:
         m, dividing = self.m, self.does(Opcode.DIVIDE)
         m.submodules.divider = divider = Divider()
         m.d.comb += [divider.top.eq(self.a), divider.bottom.eq(self.b), divider.start.eq(~self.begun)]
+        m.d.comb += divider.last_is_odd.eq(self._remaining == 1)
         with m.If(dividing & self.begun):
-            m.d.sync += self._remaining.eq(self._remaining - 1)
+            m.d.sync += self._remaining.eq(Mux(divider.last_is_odd, 0, self._remaining - 2))
         self._stalls.append(dividing & (self._remaining != 0))
         self._gives(dividing, divider.quotient)
 

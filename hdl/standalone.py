@@ -19,7 +19,8 @@ INTERFACE_VERSION = 1
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
 
 _SHEET = """\
-{name}: power-system frequency, ROCOF and phasor. Made by gridfreq (BSD-2-Clause); interface version {version}.
+{name}: power-system frequency, ROCOF and phasor.
+Made by gridfreq (BSD-2-Clause); interface version {version}.
 {settings}
 
 One clock, `clk`. `rst` is synchronous and active high, and is not needed at power-on.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Module, Mux, Signal, signed
+from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -11,6 +11,18 @@ from amaranth.lib.wiring import In, Out
 from gridfreq.hdl.arithmetic import WORD
 
 _BLOCK_WORDS = 512
+
+
+def rom(values: Sequence[int], bits: int) -> Memory:
+    """A memory of these values that leaves no bit of its RAM blocks' words undefined.
+
+    Yosys 0.71 spreads undefined initial bits to their neighbours when it maps to iCE40 RAM, with no
+    warning. So the width is whole 16-bit words, and spare entries of ones and zeros round up the depth
+    and keep any column from being dropped as constant.
+    """
+    width = -(-bits // 16) * 16
+    contents = [value % 2**width for value in (*values, 0, 0, -1)]
+    return Memory(shape=width, depth=-(-len(contents) // 8) * 8, init=contents)
 
 
 class History(wiring.Component):
@@ -58,16 +70,15 @@ class History(wiring.Component):
 
 
 class Tables(wiring.Component):
-    """Constants in block RAM, as wide as the widest; read data follows in the next clock."""
+    """Constants in block RAM; read data follows in the next clock."""
 
     def __init__(self, values: Sequence[int]) -> None:
-        self._values = [*values, 0, 0][: max(2, len(values))]
-        super().__init__({"address": In(range(len(self._values))), "read_data": Out(WORD)})
+        self._values = values
+        super().__init__({"address": In(range(len(values) + 1)), "read_data": Out(WORD)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        bits = max(max(value, ~value).bit_length() for value in self._values) + 1
-        m.submodules.tables = memory = Memory(shape=signed(bits), depth=len(self._values), init=self._values)
+        m.submodules.tables = memory = rom(self._values, WORD.width)
         reader = memory.read_port()
         m.d.comb += [reader.addr.eq(self.address), self.read_data.eq(reader.data)]
         return m

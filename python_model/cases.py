@@ -104,8 +104,8 @@ def score(design: Design, case: str, count: int = 8) -> float:
     return max(measure(trial, trial.rows(design)) for trial in trials(case, design.nominal_hz, count))
 
 
-_TRACKER = {"pure": 0.15, "harmonic": 0.2, "heavy": 0.5, "ramp1": 0.15, "am": 1.5}
-_PROTECTION = _TRACKER | {"ramp15": 8, "pm": 15, "step": 55}
+_TRACKER: dict[str, float] = {"pure": 0.15, "harmonic": 0.2, "heavy": 0.5, "ramp1": 0.15, "am": 1.5}
+_PROTECTION: dict[str, float] = _TRACKER | {"ramp15": 8, "pm": 15, "step": 55}
 LIMITS: dict[Design, dict[str, float]] = {
     Design("tracker", 50): _PROTECTION | {"noise": 1.6},
     Design("tracker", 60): _PROTECTION | {"noise": 1.9},

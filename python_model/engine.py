@@ -58,7 +58,7 @@ class Engine:
         samples = np.asarray(samples, np.float64)
         finite = np.isfinite(samples)
         if not finite.all():
-            bad = ~finite.reshape(len(samples), -1).all(axis=1)
+            bad = np.asarray(~finite.reshape(len(samples), -1).all(axis=1))
             samples, fault = np.where(finite, samples, 0), bad if fault is None else bad | fault
         words = self.words(quantise(samples), fault)
         first, self._samples_taken = self._samples_taken, self._samples_taken + len(words)

@@ -39,7 +39,7 @@ class Stage:
             raise DesignError("only a rocof stage is supervised by frequency")
         size = abs(self.threshold) if rocof else self.threshold
         for name, value, low, high in (
-            ("threshold", size, *((0.05, 50) if rocof else (20, 90))),
+            ("threshold", size, 0.05 if rocof else 20, 50 if rocof else 90),
             ("delay", self.delay_s, 0, 3600),
             ("hysteresis", self.hysteresis, 0, size if rocof else 5),
             ("supervision", self.supervision_hz, 20, 90),
@@ -54,7 +54,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class RelaySettings:
-    """Stage k drives bit k of the trip word. As text: `kind:threshold[:delay[:hysteresis[:supervision]]],...`"""
+    """Stage k drives bit k of the trip word. As text, the stages have commas between them."""
 
     stages: tuple[Stage, ...]
 
@@ -88,8 +88,8 @@ class RelaySettings:
                     raise ValueError
             except ValueError:
                 raise DesignError(
-                    f"{part!r} is not a relay stage: write kind:threshold[:delay[:hysteresis[:supervision]]], "
-                    "such as under:48.8:0.1"
+                    f"{part!r} is not a relay stage: write "
+                    "kind:threshold[:delay[:hysteresis[:supervision]]], such as under:48.8:0.1"
                 ) from None
             stages.append(Stage(kind, *numbers))
         return RelaySettings(tuple(stages))

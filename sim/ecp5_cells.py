@@ -8,7 +8,8 @@ def _bus(name: str, width: int) -> str:
 _MULTIPLIER = f"""
 module MULT18X18D(input {_bus("A", 18)}, {_bus("B", 18)}, {_bus("C", 18)},
                   input SIGNEDA, SIGNEDB, SOURCEA, SOURCEB, output {_bus("P", 36)});
-  wire [35:0] a = {{{{18{{SIGNEDA & A17}}}}, {_bus("A", 18)}}}, b = {{{{18{{SIGNEDB & B17}}}}, {_bus("B", 18)}}};
+  wire [35:0] a = {{{{18{{SIGNEDA & A17}}}}, {_bus("A", 18)}}};
+  wire [35:0] b = {{{{18{{SIGNEDB & B17}}}}, {_bus("B", 18)}}};
   assign {{{_bus("P", 36)}}} = a * b;
 endmodule
 """
@@ -21,7 +22,7 @@ def _ram_pins(port: str) -> str:
 
 
 def _ram_port(port: str) -> str:
-    """A word of 9, 18 or 36 bits is one, two or four 9-bit bytes; a narrower one is part of a byte's low 8."""
+    """A word of 9, 18 or 36 bits is whole 9-bit bytes; a narrower one is part of a byte's low 8 bits."""
     return f"""
   parameter DATA_WIDTH_{port} = 18, REGMODE_{port} = "NOREG", WRITEMODE_{port} = "NORMAL";
   parameter CSDECODE_{port} = "0b000", CLK{port}MUX = "CLK{port}";
@@ -39,7 +40,8 @@ def _ram_port(port: str) -> str:
     if (WE{port} && BYTES_{port} == 0)
       bytes[byte_{port}][bit_{port} +: (BYTES_{port} ? 1 : DATA_WIDTH_{port})] <= in_{port};
     for (integer k = 0; k < BYTES_{port}; k = k + 1)
-      if (WE{port} && (BYTES_{port} == 1 || address_{port}[k])) bytes[byte_{port} | k] <= in_{port}[9 * k +: 9];
+      if (WE{port} && (BYTES_{port} == 1 || address_{port}[k]))
+        bytes[byte_{port} | k] <= in_{port}[9 * k +: 9];
   end
 """
 

@@ -24,7 +24,9 @@ def synthesise(design: wiring.Component | str, family: tools.Family) -> str:
         folder = Path(scratch)
         source = "design.v" if isinstance(design, str) else "design.il"
         (folder / source).write_text(design if isinstance(design, str) else rtlil.convert(design, name=TOP))
-        script = [family.synthesis(TOP), "splitnets; opt_clean -purge", "write_verilog -noattr netlist.v"]
+        # Undefined bits are 0 in a bitstream.
+        tidy = "setundef -zero -params; splitnets; opt_clean -purge"
+        script = [family.synthesis(TOP), tidy, "write_verilog -noattr netlist.v"]
         script += [f"write_file -a cells.v +/{name}" for name in _YOSYS_MODELS[family.name]]
         (folder / "script.ys").write_text("\n".join(script))
         tools.run("yosys", ["-q", "-s", "script.ys", source], folder)

@@ -78,7 +78,7 @@ def _verilate(source: str, harness: Path, options: Sequence[str], optimise: str)
         library.mkdir(exist_ok=True)
         for file in library.glob("*.o"):
             shutil.copy(file, folder)
-        speed = (f"OPT_FAST={optimise}", "OPT_GLOBAL=-O1")
+        speed = (f"OPT_FAST={optimise}", "OPT_GLOBAL=-O1", "CFG_CXXFLAGS_PCH_I=-include")
         _call(["make", "-j2", "-f", "Vtop.mk", f"PYTHON3={sys.executable}", *speed], folder, MAKEFLAGS="")
         for file in folder.glob("verilated*.o"):
             _publish(file, library)

@@ -68,7 +68,7 @@ class Supervisor:
         self._after_low_quality = design.samples(window + span - 1)
         self._after_change = design.samples(window / 2 + span)
         self._after_filling = design.samples(span)
-        self._coast_samples = design.samples(2 * window + 2 * span)
+        self._coast_samples = design.samples(window + 2 * span)
         self._lost_samples = round(_LOST_AFTER_S * design.sample_rate_hz)
         self._wary_samples = design.samples(_WARY_CYCLES)
         lead_s = (window / 2 + span + method.lag_cycles) / design.nominal_hz

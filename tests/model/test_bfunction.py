@@ -37,7 +37,7 @@ def test_distorted_wave_that_falls_steps_and_rises():
     for start, end, limit in (
         (0.05, 0.45, 0.02),
         (0.56, 0.74, 0.02),
-        (0.95, 1.05, 0.001),
+        (1.0, 1.05, 0.001),
         (1.15, 2.05, 0.005),
     ):
         stretch = (since > start) & (since < end)

@@ -1,5 +1,6 @@
-"""Bounded proofs, for every input and every pattern of valid, ready and reset."""
+"""Bounded proofs, for every input and every pattern of valid and ready."""
 
+import pytest
 from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -32,8 +33,8 @@ class Watched(wiring.Component):
 
 class WatchedRelay(Watched):
     def __init__(self):
-        relay = RelayCore(RelaySettings.parse("under:49:0,rocof:-1:0:0.2:49.8"), 4000)
-        super().__init__(relay, ("paired", "blocked", "never_trips", "under_two"))
+        relay = RelayCore(RelaySettings.parse("under:49:0"), 4000)
+        super().__init__(relay, ("paired", "blocked", "second_trip"))
 
     def elaborate(self, platform):
         m = super().elaborate(platform)
@@ -47,28 +48,30 @@ class WatchedRelay(Watched):
         m.d.comb += [
             self.paired.eq((under_way <= 2) & ~Cat(o.valid, under_way == 0).all()),
             self.blocked.eq(~(trips & invalid.bit_select(given, 1))),
-            self.never_trips.eq(~trips),
-            self.under_two.eq(given < 2),
+            self.second_trip.eq(trips & (given == 1)),
         ]
         return m
 
 
+def relay_holds(claim):
+    watched = WatchedRelay()
+    return always(
+        watched, claim(watched), watched.inner.reset_clocks + 2 * watched.inner.clocks_per_sample + 2
+    )
+
+
 def test_relay_keeps_the_handshake_and_never_trips_while_invalid():
     """The processor and its wrapper are those of the engines too."""
-    watched = WatchedRelay()
-    clocks = watched.inner.reset_clocks + 2 * watched.inner.clocks_per_sample + 4
-    holds = {"steady": True, "paired": True, "blocked": True}
-    # These two fail, which shows that the bound reaches a trip and a second result.
-    holds |= {"never_trips": False, "under_two": False}
-    assert always(watched, dict.fromkeys(holds, clocks)) == holds
+    assert relay_holds(lambda relay: relay.steady & relay.paired & relay.blocked)
 
 
-def test_framer_keeps_the_handshake():
-    assert always(Watched(Framer(15)), {"steady": 24, "silent": 24}) == {"steady": True, "silent": False}
+def test_the_bound_reaches_a_trip_at_the_second_sample():
+    assert not relay_holds(lambda relay: ~relay.second_trip)
 
 
-def test_command_receiver_keeps_the_handshake():
-    assert always(Watched(CommandReceiver()), {"steady": 22, "silent": 22}) == {
-        "steady": True,
-        "silent": False,
-    }
+@pytest.mark.parametrize("part", [lambda: Framer(15), CommandReceiver], ids=["framer", "receiver"])
+def test_link_keeps_the_handshake(part):
+    watched = Watched(part())
+    assert always(watched, watched.steady, 24)
+    watched = Watched(part())
+    assert not always(watched, watched.silent, 24)

@@ -42,7 +42,7 @@ def test_synthesised_instrument_equals_the_model(board):
 
 
 def test_core_survives_the_usual_ice40_flow():
-    """A user's own flow will not have the board build's care over DSP blocks."""
+    """Plain `synth_ice40 -dsp` has miscompiled both summed products and ROMs of odd widths."""
     design = Design(sample_rate_hz=2000)
     netlist = synthesise(to_verilog(Core(design), "top"), tools.Family("ice40", "-dsp"))
     counts = samples(design)
