@@ -1,21 +1,63 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+BUILD := $(BIN)/gridfreq build --board
+BITSTREAMS := icebreaker-tracker icebreaker-classic icebreaker-all ulx3s-all
 
-.PHONY: help demo test lint types bitstreams bench clean
+# $(call need,COMMAND,DEBIAN PACKAGE)
+need = command -v $(1) >/dev/null || { echo "$(1) is missing. On Debian or Ubuntu: sudo apt-get install $(2)" >&2; exit 2; }
+
+.PHONY: help demo test lint types bitstreams bench clean simulators $(BITSTREAMS)
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## /{printf "  make %-11s %s\n", $$1, $$2}' Makefile
 
-lint: ## Run ruff on all code and mypy on the source
+$(READY): pyproject.toml constraints.txt
+	@$(call need,$(PYTHON),python3 python3-venv)
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv || { echo "On Debian or Ubuntu: sudo apt-get install python3-venv" >&2; exit 2; }
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	@touch $@
+
+simulators:
+	@$(call need,c++,g++)
+	@$(call need,perl,perl)
+
+demo: simulators $(READY) ## Measure a grid event with the model and the simulated hardware, and plot it
+	@mkdir -p build
+	$(BIN)/gridfreq demo --plot build/demo.png
+
+test: simulators $(READY) ## Run every test; narrow it with ARGS='tests/model -k tracker'
+	@command -v iverilog >/dev/null || echo "iverilog is missing, so the four-state tests will be skipped. On Debian or Ubuntu: sudo apt-get install iverilog" >&2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile $(ARGS)
+
+lint: $(READY) ## Run ruff on all code and mypy on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@$(MAKE) --no-print-directory types
 
 # mypy cannot follow setuptools' package-dir, so it reads a tree of links laid out as the wheel is.
-types:
+types: $(READY)
 	@mkdir -p build && tree=$$(mktemp -d build/typed.XXXXXX) && mkdir $$tree/gridfreq \
 	&& (cd $$tree/gridfreq && ln -s ../../../host/* ../../../hdl ../../../boards ../../../sim . \
 	    && ln -s ../../../python_model model) \
 	&& (cd $$tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p gridfreq); \
 	status=$$?; rm -rf $$tree; exit $$status
+
+bitstreams: $(BITSTREAMS) ## Place and route four builds into build/, each within its board's budget
+
+icebreaker-tracker: $(READY)
+	$(BUILD) icebreaker --methods tracker -o build/$@
+icebreaker-classic: $(READY)
+	$(BUILD) icebreaker --methods orthogonal,bfunction -o build/$@
+icebreaker-all: $(READY)
+	$(BUILD) icebreaker --methods tracker,orthogonal,bfunction -o build/$@
+ulx3s-all: $(READY)
+	$(BUILD) ulx3s --methods tracker,orthogonal,bfunction --profile both -o build/$@
+
+bench: simulators $(READY) ## Measure again and rewrite the tables in docs/; narrow it with TOPICS=engines
+	@test -n "$(TOPICS)" || $(MAKE) --no-print-directory bitstreams
+	$(BIN)/python -m gridfreq.bench $(TOPICS)
+
+clean: ## Remove build/ and the environment
+	rm -rf build .venv *.egg-info

@@ -1,7 +1,10 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from gridfreq.model.errors import ToolError
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -14,3 +17,14 @@ def recordings():
     if not folder.is_dir():
         pytest.skip("the real recordings are not in ../shared/recordings")
     return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Icarus does not come from pip. Without it its tests are skipped, except in CI."""
+    try:
+        return (yield)
+    except ToolError as error:
+        if "apt-get install iverilog" in str(error) and not os.environ.get("CI"):
+            pytest.skip(str(error))
+        raise

@@ -80,7 +80,8 @@ def _long_run() -> tuple[str, bool]:
     differing = np.count_nonzero(first_means != last_means)
     text = (
         f"After {LONG_RUN:,} samples, {differing} of a running average's {len(counts):,} words differ from "
-        f"those at the start. The tracker's worst error is {early:.3f} mHz at the start and {late:.3f} mHz at the end."
+        f"those at the start.\nThe tracker's worst error is {early:.3f} mHz "
+        f"at the start and {late:.3f} mHz at the end."
     )
     return text, differing == 0 and late <= 1.25 * early
 

@@ -103,10 +103,7 @@ def run(docs: Path) -> bool:
         }
         columns.append(cells | _timing(design) | speed | _resources(design))
         met &= accurate and taken <= SPEED_LIMIT * yardstick
-    names = [
-        f"{d.method}{f', {d.profile}' * (d.method == 'tracker')}, {d.nominal_hz} Hz at {d.sample_rate_hz / 1000:g} kHz"
-        for d in LIMITS
-    ]
+    names = [f"{d.method}, {d.profile}, {d.nominal_hz} Hz at {d.sample_rate_hz / 1000:g} kHz" for d in LIMITS]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     update(docs / "performance.md", "engines", table(["", *names], rows))
     return met

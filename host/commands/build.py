@@ -17,7 +17,7 @@ from gridfreq.model.adc import ADCS, DEFAULT_RATE_HZ
 from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
 from gridfreq.model.errors import CheckFailed, InputError
 from gridfreq.model.instrument import Setup
-from gridfreq.model.methods import DEFAULT_METHOD
+from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
 from gridfreq.model.relay import RelaySettings
 
 _RATE_TOLERANCE = 0.005
@@ -61,10 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _engines(args: argparse.Namespace) -> list[tuple[str, str]]:
     methods = [method.strip() for method in args.methods.split(",")]
     for method in methods:
-        if method not in HARDWARE_METHODS:
-            raise InputError(
-                f"--methods: {method!r} is not in hardware; choose from {', '.join(HARDWARE_METHODS)}"
-            )
+        require_hardware(method)
         if methods.count(method) > 1:
             raise InputError(f"--methods: {method} is named twice")
     if args.profile == "both":

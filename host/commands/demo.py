@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def _plot(path: Path, samples: Floats, model: Readings, hardware: Readings, true
         model.time_s, np.where(model.valid, 1000 * (model.frequency_hz - true_hz), np.nan), linewidth=0.8
     )
     for panel in (frequency, error):
-        shade = {"color": INVALID, "linewidth": 0, "zorder": 0, "transform": panel.get_xaxis_transform()}
+        shade: dict[str, Any] = {"color": INVALID, "linewidth": 0, "transform": panel.get_xaxis_transform()}
         panel.fill_between(model.time_s, 0, 1, where=~model.valid, label="invalid: last value held", **shade)
     frequency.legend(loc="lower left", frameon=False, bbox_to_anchor=(0.06, 0))
     error.set_xlim(0, SCENARIO.seconds)
@@ -62,8 +63,6 @@ def run(args: argparse.Namespace) -> int:
     _plot(args.plot, samples, model, hardware, true_hz)
     print(f"The model and the simulated hardware agree on all {words[0].size} words.")
     worst = np.abs(model.frequency_hz - true_hz)[model.valid].max()
-    print(
-        f"{model.valid.mean():.0%} of readings are valid; the worst of those is off by {1000 * worst:.1f} mHz."
-    )
+    print(f"{model.valid.mean():.0%} of readings are valid, all of those within {1000 * worst:.1f} mHz.")
     print(f"Plot: {args.plot}")
     return 0

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from dataclasses import fields
+from typing import Any
 
 from gridfreq.files import replacing
 from gridfreq.hdl.standalone import standalone_verilog
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _setting(text: str) -> tuple[str, object]:
+def _setting(text: str) -> tuple[str, Any]:
     name, _, value = text.partition("=")
     kind = _SETTINGS.get(name)
     if not callable(kind):

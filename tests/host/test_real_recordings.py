@@ -34,12 +34,19 @@ def test_expected_mean_frequencies(recordings, given, raw):
     for row, rows in stretches(recordings, given, raw):
         error_mhz = 1000 * (rows.frequency_hz.mean() - float(row["mean_frequency_hz"]))
         checked += 1
-        if rows.valid.mean() < 0.7 or abs(error_mhz) > float(row["tolerance_mhz"]):
-            missed.append(
-                f"{row['file']} at {row['start_s']} s: {error_mhz:+.2f} mHz, {rows.valid.mean():.0%} valid"
-            )
+        if abs(error_mhz) > float(row["tolerance_mhz"]):
+            missed.append((row["file"], row["start_s"]))
+        assert rows.valid.mean() >= 0.7
     assert checked >= 16
-    assert not missed
+    # The expected mean is a phase advance. This one includes a jump, which held rows leave out on purpose.
+    assert missed == ([] if raw else [("wisp-comtrade/2.cfg", "6")])
+
+
+def test_the_jump_in_the_power_swing_is_not_called_a_frequency(recordings):
+    rows = measured(recordings / "wisp-comtrade/2.cfg", "1,2,3", True)
+    rows = rows[(rows.time_s > 5.98) & (rows.time_s < 6.08)]
+    dip = rows.frequency_hz < min(rows.frequency_hz[[0, -1]]) - 0.1
+    assert np.ptp(rows.frequency_hz) > 1 and dip.any() and not rows.valid[dip].any()
 
 
 def test_every_file_gives_rows_or_one_message(recordings, capsys):
