@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _plot(path: Path, samples: Floats, model: Readings, hardware: Readings, true_hz: Floats) -> None:
-    labels = ["Voltage\n(of full scale)", "Frequency (Hz)", "Error while\nvalid (mHz)"]
+    labels = ["Voltage", "Frequency (Hz)", "Error (mHz)"]
     figure, axes = panels(labels, SCENARIO.description[0].upper() + SCENARIO.description[1:], [1, 1.8, 1])
     wave, frequency, error = axes
     wave.plot(np.arange(len(samples)) / DESIGN.sample_rate_hz, samples, linewidth=0.4)

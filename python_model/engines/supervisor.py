@@ -22,6 +22,8 @@ _RANGE_MARGIN_HZ = 0.1
 _LOST_AFTER_S = 0.5
 _WARY_CYCLES = 20
 _WARY_SHARE = fixed(1 / 3, 16)
+_WARY_QUALITY = fixed(0.988, QUALITY_FRACTION)
+"""The index after a jump of 9 degrees."""
 _STEEPEST = fixed(20, ROCOF_FRACTION)
 """The most ROCOF by which the tuning is carried forward."""
 
@@ -45,6 +47,7 @@ class Supervisor:
         self._quality_age = self._span + design.samples(window / 2 - 1)
 
         self._span_cycles = fixed(span, 8)
+        self._metering = design.metering
         # A metering filter's pulse grows no narrower at a higher frequency.
         self._least_gap = self._span if design.metering else 0
         self._frequencies = Line(2 * max(self._span, round(span * longest_period(design)) + 1) + 1)
@@ -153,9 +156,9 @@ class Supervisor:
             self._fail(Reason.OUT_OF_RANGE, self._after_filling)
         if abs(level - earlier) > narrow(max(level, earlier) * self._max_level_change, 16):
             self._fail(Reason.ABRUPT_CHANGE, self._after_change)
-        self._judge_bend(method)
+        self._judge_bend(method, quality)
 
-    def _judge_bend(self, method: Method) -> None:
+    def _judge_bend(self, method: Method, quality: int) -> None:
         """The second difference of frequency is blind to a ramp, but not to the pulse that a jump makes.
 
         That pulse is lower and wider at a lower frequency. Arcs and resonances follow a fault, so
@@ -166,6 +169,9 @@ class Supervisor:
         half_bend = abs((method.frequency - middle >> 1) - (middle - self._frequencies[gap + gap] >> 1))
         half_limit = narrow(min(method.tuning, method.nominal_step) * self._bend_per_step, 21)
         if self._coast and half_bend > half_limit + (half_limit >> 1):
+            self._since_bend = 0
+        if self._metering and quality < _WARY_QUALITY:
+            # A long filter rings before the pulse. The index has dipped by then.
             self._since_bend = 0
         wait = self._after_change
         if self._since_bend < self._wary_samples:

@@ -108,7 +108,7 @@ def test_a_tool_that_breaks_is_named_and_its_log_kept(run, capsys):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--methods", "les"], "'les' is software only"),
+        (["--methods", "les"], "les runs in software only"),
         (["--methods", "tracker,tracker"], "named twice"),
         (["--sample-rate", "4800"], "the nearest rate is 4000 Hz"),
         (["--sample-rate", "0"], "must be 2000 to 16000"),

@@ -15,6 +15,7 @@ from gridfreq.model.errors import InputError
 from gridfreq.model.formats import FULL_SCALE, MEASUREMENT_WORDS, Sample
 from gridfreq.model.kernel.machine import Machine
 from gridfreq.model.kernel.primitives import WORD_MAX
+from gridfreq.model.kernel.tracer import trace
 from gridfreq.model.readings import Reason
 from gridfreq.model.signals import tone
 from support import stimulus
@@ -106,3 +107,24 @@ def test_wrong_samples_are_refused(counts):
 
 def test_no_samples_give_no_words():
     assert Engine(Design()).words(np.zeros((0, 1), np.int32)).shape == (0, len(MEASUREMENT_WORDS))
+
+
+@settings(max_examples=30)
+@given(
+    st.builds(
+        Design,
+        method=st.sampled_from(HARDWARE_METHODS),
+        nominal_hz=st.sampled_from([50, 60]),
+        sample_rate_hz=st.floats(2000, 16000),
+        phases=st.sampled_from([1, 3]),
+        profile=st.sampled_from(PROFILES),
+        coefficient_bits=st.integers(12, 24),
+        smoothing_cycles=st.integers(0, 8),
+        droop_correction=st.sampled_from([0, 1]),
+        max_bend_hz=st.sampled_from([0, 10]),
+    )
+)
+def test_any_design_that_is_accepted_compiles_and_runs(design):
+    assert trace(MeterProgram(design), Sample).history_words < 2**15
+    inputs = Engine(design).inputs(stimulus.noise(design, 20))
+    assert interpret(MeterProgram(design), Sample, inputs).shape == (20, len(MEASUREMENT_WORDS))

@@ -112,3 +112,13 @@ def test_valid_means_right_through_a_real_fault_and_reclose(recordings, profile)
     rows = gridfreq.measure(path, profile=profile, channels="9,10,11", rate_hz="all")
     assert rows.valid.mean() > 0.85
     assert np.abs(rows.frequency_hz[rows.valid] - 49.886).max() <= VALID_WITHIN_HZ
+
+
+@pytest.mark.parametrize("nominal", [50, 60])
+@pytest.mark.parametrize("degrees", [10, -14, 18])
+def test_ringing_before_a_small_jump_is_not_valid(degrees, nominal):
+    for hertz in (nominal, 90):
+        trial = Trial(tone(hertz).stepped(1, degrees), 0.8, 1.5)
+        assert (
+            outcome(Design(nominal_hz=nominal, profile="metering"), trial).worst_valid_hz <= VALID_WITHIN_HZ
+        )
