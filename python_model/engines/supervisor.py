@@ -70,6 +70,7 @@ class Supervisor:
         self._flush = design.samples(window + span)
         self._after_low_quality = design.samples(window + span - 1)
         self._after_change = design.samples(window / 2 + span)
+        self._most_extra_wait = 0 if design.metering else self._flush
         self._after_filling = design.samples(span)
         self._coast_samples = design.samples(window + 2 * span)
         self._lost_samples = round(_LOST_AFTER_S * design.sample_rate_hz)
@@ -177,7 +178,7 @@ class Supervisor:
         if self._since_bend < self._wary_samples:
             self._since_bend += 1
             half_limit = narrow(half_limit * _WARY_SHARE, 16)
-            wait += min(self._since_bend, self._flush)
+            wait += min(self._since_bend, self._most_extra_wait)
         if half_bend > half_limit:
             self._fail(Reason.ABRUPT_CHANGE, wait)
 

@@ -76,7 +76,7 @@ def _moving_sums(owner):
 
 @each_kind
 def test_running_sums_give_the_same_answer_across_their_wrap(design):
-    program, counts = MeterProgram(design), stimulus.grid(design, 0.5)
+    program, counts = MeterProgram(design), stimulus.grid(design, 1.2)
     # Whole turns of the oscillator, whose phase is one of the sums.
     start = WORD_MAX + 1 - 2**28
     sums = list(_moving_sums(program))

@@ -26,7 +26,7 @@ def test_a_real_record_through_the_virtual_board_prints_what_measure_prints(reco
 def test_a_board_of_another_rate_is_said_to_be(virtual, tmp_path, capsys):
     assert main(["replay", recording(tmp_path), "--port", virtual.port, "--method", "orthogonal"]) == 0
     out, err = capsys.readouterr()
-    assert "resampled to the board's 2400 Hz" in err and "all 4800 words" in err
+    assert "resampled to the board's 2400 Hz" in err and "all 4776 words" in err
     assert float(out.splitlines()[-2].split(",")[1]) == pytest.approx(49.9, abs=0.01)
 
 
@@ -39,7 +39,7 @@ def test_one_wrong_bit_fails_the_check(cable, tmp_path, capsys):
     cable.to_host = with_frames(flip)
     assert main(["replay", recording(tmp_path), "--port", cable.port]) == 1
     err = capsys.readouterr().err
-    assert "1 of the board's 4800 words differ" in err and "the rocof word of sample 123" in err
+    assert "1 of the board's 4776 words differ" in err and "the rocof word of sample 123" in err
 
 
 @pytest.mark.parametrize("lost", ["reply", "command"])
