@@ -47,6 +47,8 @@ class Method:
 
     lag_cycles = 0
     """How long the tuning takes to follow its guide."""
+    wary_quality = 0.0
+    """An index below this is a sign of a fault. 0 where the tuning lags so far that a ramp lowers it too."""
     has_phasor = True
     """If not, `magnitude` serves only to judge the signal's level."""
 

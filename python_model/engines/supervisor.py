@@ -22,8 +22,6 @@ _RANGE_MARGIN_HZ = 0.1
 _LOST_AFTER_S = 0.5
 _WARY_CYCLES = 20
 _WARY_SHARE = fixed(1 / 3, 16)
-_WARY_QUALITY = fixed(0.988, QUALITY_FRACTION)
-"""The index after a jump of 9 degrees."""
 _STEEPEST = fixed(20, ROCOF_FRACTION)
 """The most ROCOF by which the tuning is carried forward."""
 
@@ -47,7 +45,6 @@ class Supervisor:
         self._quality_age = self._span + design.samples(window / 2 - 1)
 
         self._span_cycles = fixed(span, 8)
-        self._metering = design.metering
         # A metering filter's pulse grows no narrower at a higher frequency.
         self._least_gap = self._span if design.metering else 0
         self._frequencies = Line(2 * max(self._span, round(span * longest_period(design)) + 1) + 1)
@@ -61,6 +58,7 @@ class Supervisor:
         self._highest = fixed(design.max_frequency_hz or high + _RANGE_MARGIN_HZ, FREQUENCY_FRACTION)
         self._min_level = fixed(design.min_level, MAGNITUDE_FRACTION)
         self._min_quality = fixed(design.min_quality, QUALITY_FRACTION)
+        self._wary_quality = fixed(method.wary_quality, QUALITY_FRACTION)
         self._max_level_change = fixed(design.max_level_change, 16)
         self._bend_per_step = (
             fixed(design.max_bend_hz or method.bend_hz, FREQUENCY_FRACTION + 20) // method.nominal_step
@@ -162,8 +160,9 @@ class Supervisor:
     def _judge_bend(self, method: Method, quality: int) -> None:
         """The second difference of frequency is blind to a ramp, but not to the pulse that a jump makes.
 
-        That pulse is lower and wider at a lower frequency. Arcs and resonances follow a fault, so
-        for a time after a large bend the limit is lower, and a late failure costs a longer wait.
+        That pulse is lower and wider at a lower frequency. Arcs and resonances follow a fault, and a long
+        filter rings before the pulse. So for a time after a large bend or a dip of the quality index
+        the limit is lower, and a late failure costs a longer wait.
         """
         gap = max(narrow(method.period * self._span_cycles, PERIOD_FRACTION + 8), self._least_gap)
         middle = self._frequencies[gap]
@@ -171,8 +170,7 @@ class Supervisor:
         half_limit = narrow(min(method.tuning, method.nominal_step) * self._bend_per_step, 21)
         if self._coast and half_bend > half_limit + (half_limit >> 1):
             self._since_bend = 0
-        if self._metering and quality < _WARY_QUALITY:
-            # A long filter rings before the pulse. The index has dipped by then.
+        if self._wary_quality and quality < self._wary_quality:
             self._since_bend = 0
         wait = self._after_change
         if self._since_bend < self._wary_samples:

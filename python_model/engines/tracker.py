@@ -54,6 +54,7 @@ class Tracker(Method):
     """
 
     lag_cycles = 2  # half as long while unlocked
+    wary_quality = 0.994  # the index after a jump of 6 degrees
 
     def __init__(self, design: Design, later: float, **timing: float) -> None:
         super().__init__(design, **timing)

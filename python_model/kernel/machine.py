@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 
 from gridfreq.model.cache import cache_folder, digest
 from gridfreq.model.kernel import vector
-from gridfreq.model.kernel.primitives import WORD_MAX, WORD_MIN
 from gridfreq.model.kernel.program import Block, Compare, Const, Op, Program, Test, Value, Var, constant, walk
 from gridfreq.model.kernel.tracer import trace
 
@@ -32,7 +31,7 @@ _LONGEST_FILLED_STRIDE = 5
 # Masking an index shows the compiler that it is not negative, which saves a test at every access.
 _MODULE = """\
 from numba import njit
-from gridfreq.model.kernel.vector import dot, strided
+from gridfreq.model.kernel.vector import dot, saturate, strided
 
 @njit(_nrt=False, error_model="numpy", inline="always")
 def divide(top, bottom, bits):
@@ -114,7 +113,7 @@ class _Writer:
         assert isinstance(shift, Const)
         half = self._name(Const(1 << shift.value >> 1, shift.literal))
         total = " + ".join(self._form(kind, args) for kind, args in op.each_term())
-        return f"min(max({total} + {half} >> {self._name(shift)}, {WORD_MIN}), {WORD_MAX})"
+        return f"saturate({total} + {half} >> {self._name(shift)})"
 
     def _test(self, test: Test) -> str:
         if isinstance(test, Compare):

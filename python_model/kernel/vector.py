@@ -1,4 +1,4 @@
-"""Sums of products for the compiled model, written directly as LLVM loops.
+"""Sums of products and saturation for the compiled model, written directly for LLVM.
 
 The loops that LLVM makes by itself are several times slower at these lengths: they end in long scalar
 tails, gather their strided operands, and stall on the word that was stored a moment before.
@@ -10,6 +10,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from gridfreq.model.kernel.primitives import WORD_MAX
 
 LANES = 8
 """`dot` reads, and ignores, up to this many words beyond the end of each operand."""
@@ -71,3 +73,19 @@ def strided(typing: Any, left: Any, start: Any, count: Any, right: Any, first: A
         return builder.load(total)
 
     return types.int64(left, types.int64, types.int64, right, types.int64, types.int64), generate
+
+
+@intrinsic
+def saturate(typing: Any, value: Any) -> Any:
+    """Clamp to a word. It is a branch that is hardly ever taken, so nothing waits for the comparison."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = cgutils.alloca_once_value(builder, args[0])
+        wrapped = builder.sext(builder.trunc(args[0], ir.IntType(32)), _LONG)
+        with cgutils.if_unlikely(builder, builder.icmp_signed("!=", wrapped, args[0])):
+            # An empty statement of assembly keeps LLVM from turning the branch back into a selection.
+            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+            builder.store(builder.xor(builder.ashr(args[0], _LONG(63)), _LONG(WORD_MAX)), result)
+        return builder.load(result)
+
+    return types.int64(types.int64), generate

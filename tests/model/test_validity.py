@@ -122,3 +122,10 @@ def test_ringing_before_a_small_jump_is_not_valid(degrees, nominal):
         assert (
             outcome(Design(nominal_hz=nominal, profile="metering"), trial).worst_valid_hz <= VALID_WITHIN_HZ
         )
+
+
+def test_valid_means_right_through_two_real_faults_to_earth(recordings):
+    """The grid stood at 49.995 Hz before and after each."""
+    rows = gridfreq.measure(recordings / "comtradeOfPython/xtz.cfg", rate_hz="all")
+    assert rows.valid[rows.time_s < 0.4].mean() > 0.4
+    assert np.abs(rows.frequency_hz[rows.valid] - 49.995).max() <= VALID_WITHIN_HZ
