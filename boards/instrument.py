@@ -18,10 +18,10 @@ from gridfreq.hdl.processor import Processor
 from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import SAMPLE_BITS
 from gridfreq.model.instrument import Setup
-from gridfreq.model.instrument_program import InstrumentInputs, InstrumentProgram
+from gridfreq.model.instrument.link import INJECTION_TIMEOUT_S, LONGEST_FRAME_WORDS, Command, Settings, Status
+from gridfreq.model.instrument.program import InstrumentInputs, InstrumentProgram
+from gridfreq.model.instrument.timebase import Lock, trim_word
 from gridfreq.model.kernel.tracer import trace
-from gridfreq.model.link import INJECTION_TIMEOUT_S, LONGEST_FRAME_WORDS, Command, Settings, Status
-from gridfreq.model.timebase import Lock, trim_word
 
 _HANDOVER_CLOCKS = 4
 """From the end of one step to the start of the next, with a margin."""

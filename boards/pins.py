@@ -8,7 +8,7 @@ from amaranth_boards.icebreaker import ICEBreakerPlatform
 from amaranth_boards.ulx3s import ULX3S_12F_Platform
 
 from gridfreq.boards.catalogue import ICEBREAKER, Board
-from gridfreq.model.relay import MAX_STAGES
+from gridfreq.model.instrument.relay import MAX_STAGES
 
 _ADC = ("cs_n", "copi", "cipo", "sclk", "drdy_n", "reset_n")
 _ADC_INPUTS = ("cipo", "drdy_n")

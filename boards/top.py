@@ -8,7 +8,7 @@ from amaranth.lib.cdc import FFSynchronizer
 
 from gridfreq.boards.instrument import Instrument
 from gridfreq.boards.pins import Wires
-from gridfreq.model.relay import MAX_STAGES
+from gridfreq.model.instrument.relay import MAX_STAGES
 
 START_UP_S = 20e-6
 """Reset lasts at least this long. iCE40 block RAM is reported to read zero for 3 us after configuration."""

@@ -11,7 +11,7 @@ from gridfreq.hdl.processor import Processor
 from gridfreq.model.design import Design
 from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.formats import MEASUREMENT_WORDS, SAMPLE_BITS, Sample
-from gridfreq.model.relay import RelayInputs, RelayProgram, RelaySettings
+from gridfreq.model.instrument.relay import RelayInputs, RelayProgram, RelaySettings
 
 SAMPLE = data.StructLayout(dict.fromkeys("abc", signed(SAMPLE_BITS)) | {"fault": 1})
 MEASUREMENT = data.StructLayout(dict.fromkeys(MEASUREMENT_WORDS, WORD))

@@ -6,7 +6,7 @@ from amaranth import Module, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from gridfreq.model.adc import AdcFault
+from gridfreq.model.instrument.adc import AdcFault
 
 FAULT_HOLD_S = 0.25
 """A fault of one sample stays lit for this long, so that it can be seen."""

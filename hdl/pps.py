@@ -1,4 +1,4 @@
-"""Times a pulse each second against the samples, for `gridfreq.model.timebase`."""
+"""Times a pulse each second against the samples, for `gridfreq.model.instrument.timebase`."""
 
 from typing import Any
 

@@ -3,13 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gridfreq import moved
+
 if TYPE_CHECKING:
-    from gridfreq.comparing import compare
-    from gridfreq.measuring import measure
+    from gridfreq.api.comparing import compare
+    from gridfreq.api.measuring import measure
 
 __all__ = ["compare", "measure"]
 
-_MODULES = {"compare": "gridfreq.comparing", "measure": "gridfreq.measuring"}
+_MODULES = {"compare": "gridfreq.api.comparing", "measure": "gridfreq.api.measuring"}
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -35,7 +35,7 @@ def create(
     """A fresh estimator at the method's own sample rate."""
     require_known(method)
     if method in HARDWARE_METHODS:
-        from gridfreq.model.engine import Engine
+        from gridfreq.model.engines.estimator import Engine
 
         return Engine(Design(method, nominal_hz, phases=phases, profile=profile))
     return create_software(_ALIASES.get(method, method), nominal_hz, phases, profile)

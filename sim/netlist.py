@@ -9,7 +9,7 @@ from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from gridfreq.boards import tools
-from gridfreq.model.link import Frame, FrameParser
+from gridfreq.model.instrument.link import Frame, FrameParser
 from gridfreq.sim import ecp5_cells
 from gridfreq.sim.runner import TOP, build_program
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridfreq.hdl.core import SAMPLE, Core
 from gridfreq.model.design import Design
-from gridfreq.model.engine import Engine, Faults
+from gridfreq.model.engines.estimator import Engine, Faults
 from gridfreq.model.errors import ToolError
 from gridfreq.model.formats import MEASUREMENT_WORDS
 from gridfreq.model.kernel.machine import Words

@@ -12,8 +12,8 @@ from pathlib import Path
 from amaranth.lib import wiring
 
 from gridfreq.hdl.export import to_verilog
-from gridfreq.model.cache import cache_folder, digest
 from gridfreq.model.errors import CheckFailed, ToolError
+from gridfreq.model.kernel.cache import cache_folder, digest
 
 TOP = "top"
 """The name of the top module in every build; Verilator's class is `Vtop`."""

@@ -18,8 +18,8 @@ from gridfreq.model.design import Design
 from gridfreq.model.errors import ToolError
 from gridfreq.model.formats import FULL_SCALE
 from gridfreq.model.instrument import Setup
+from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.readings import Floats
-from gridfreq.model.relay import RelaySettings
 from gridfreq.model.signals import Signal
 from gridfreq.sim.adc.chip import Violation
 from gridfreq.sim.runner import build_program

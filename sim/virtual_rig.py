@@ -13,8 +13,8 @@ from gridfreq.boards.instrument import Instrument, busy_clocks
 from gridfreq.hdl.indicators import LEDS
 from gridfreq.model.design import Design
 from gridfreq.model.instrument import FEWEST_CLOCKS_A_BIT, Setup
-from gridfreq.model.instrument_program import InstrumentProgram
-from gridfreq.model.relay import MAX_STAGES, RelaySettings
+from gridfreq.model.instrument.program import InstrumentProgram
+from gridfreq.model.instrument.relay import MAX_STAGES, RelaySettings
 from gridfreq.sim.adc.catalogue import create_chip
 from gridfreq.sim.adc.chip import Violation
 

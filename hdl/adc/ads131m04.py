@@ -10,7 +10,7 @@ from amaranth.lib.crc.catalog import CRC16_IBM_3740
 
 from gridfreq.hdl.adc.ports import Controller
 from gridfreq.hdl.adc.spi import SpiFramer
-from gridfreq.model.adc import ADS131M04, SAMPLE_BITS, AdcFault
+from gridfreq.model.instrument.adc import ADS131M04, SAMPLE_BITS, AdcFault
 
 READ, WRITE = 0xA000, 0x6000
 ID, MODE, CLOCK = 0 << 7, 2 << 7, 3 << 7

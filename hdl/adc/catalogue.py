@@ -5,7 +5,7 @@ from collections.abc import Callable
 from gridfreq.hdl.adc.ads131m04 import Ads131m04Controller
 from gridfreq.hdl.adc.multiplexed import Max11125Controller, Mcp3208Controller
 from gridfreq.hdl.adc.ports import Controller
-from gridfreq.model.adc import find_adc
+from gridfreq.model.instrument.adc import find_adc
 
 _CONTROLLERS: dict[str, Callable[[float, float, int], Controller]] = {
     "ads131m04": Ads131m04Controller,

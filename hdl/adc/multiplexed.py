@@ -6,7 +6,7 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 
 from gridfreq.hdl.adc.ports import Controller
 from gridfreq.hdl.adc.spi import SpiFramer
-from gridfreq.model.adc import MAX11125, MCP3208, SAMPLE_BITS, AdcFault, MultiplexedAdc
+from gridfreq.model.instrument.adc import MAX11125, MCP3208, SAMPLE_BITS, AdcFault, MultiplexedAdc
 
 
 class MultiplexedController(Controller):

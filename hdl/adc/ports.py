@@ -6,7 +6,7 @@ from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from gridfreq.model.adc import SAMPLE_BITS, Adc, AdcFault
+from gridfreq.model.instrument.adc import SAMPLE_BITS, Adc, AdcFault
 
 PINS = wiring.Signature(
     {

@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from gridfreq.model.adc import Adc
+from gridfreq.model.instrument.adc import Adc
 
 
 class SpiFramer(wiring.Component):

@@ -1,4 +1,4 @@
-"""Words to framed bytes, and framed bytes to commands. `gridfreq.model.link` defines both."""
+"""Words to framed bytes, and framed bytes to commands. `gridfreq.model.instrument.link` defines both."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from amaranth.lib import crc, data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from gridfreq.model.formats import SAMPLE_BITS
-from gridfreq.model.link import COMMAND_BYTES, CRC_BYTES, END, ESCAPE, ESCAPED, VERSION, Command
+from gridfreq.model.instrument.link import COMMAND_BYTES, CRC_BYTES, END, ESCAPE, ESCAPED, VERSION, Command
 
 COMMAND = data.StructLayout(
     {"kind": range(max(Command) + 1), "arguments": data.ArrayLayout(signed(SAMPLE_BITS), 3)}

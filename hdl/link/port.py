@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.link.framing import COMMAND, CommandReceiver, Framer
 from gridfreq.hdl.link.uart import Receiver, Transmitter
-from gridfreq.model.link import BUFFER_BYTES
+from gridfreq.model.instrument.link import BUFFER_BYTES
 
 ROOM_BYTES = 3 * BUFFER_BYTES // 4
 

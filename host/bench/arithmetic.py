@@ -7,16 +7,16 @@ import numpy as np
 
 from gridfreq.bench.tables import table, update
 from gridfreq.model.design import Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.engines.sums import GAIN_FRACTION, PERIOD_FRACTION, MovingAverage, Window
 from gridfreq.model.formats import decode, fixed, quantise
 from gridfreq.model.kernel import Output, emit
 from gridfreq.model.kernel.machine import Machine
 from gridfreq.model.methods import create
-from gridfreq.model.published import TABLE_7_1, quantisation_variance
 from gridfreq.model.readings import Estimator, Floats
 from gridfreq.model.rows import Rows
 from gridfreq.model.signals import tone
+from gridfreq.model.trials.quantisation import TABLE_7_1, quantisation_variance
 
 LONG_RUN = 10**9
 _RATE_HZ = 4000

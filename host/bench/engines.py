@@ -15,11 +15,11 @@ import soundfile
 from gridfreq.bench.tables import table, update
 from gridfreq.boards.tools import ICE40
 from gridfreq.hdl.core import Core
-from gridfreq.model.cases import CASES, LIMITS, score
 from gridfreq.model.design import Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.engines.meter import Meter
 from gridfreq.model.signals import tone
+from gridfreq.model.trials.accuracy import CASES, LIMITS, score
 from gridfreq.sim.netlist import synthesise
 
 HOUR_S, RATE_HZ = 3600, 4000

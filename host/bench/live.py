@@ -16,9 +16,9 @@ from gridfreq.live.injection import BoardEngine
 from gridfreq.live.timeline import Update
 from gridfreq.model.design import Design
 from gridfreq.model.formats import quantise
+from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.readings import Readings, wrap_degrees
 from gridfreq.model.signals import tone
-from gridfreq.model.timebase import Lock
 from gridfreq.sim.virtual import VirtualBoard
 from gridfreq.sim.virtual_rig import quickest_setup
 

@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from gridfreq.api.comparing import compare
 from gridfreq.bench.tables import table, update
-from gridfreq.comparing import compare
-from gridfreq.model.cases import CASES, STEP_BAND_HZ
 from gridfreq.model.methods import ALL_NAMES, create
 from gridfreq.model.readings import Floats
-from gridfreq.model.scenarios import SCENARIOS, Scenario
 from gridfreq.model.signals import Signal, ramp, tone
+from gridfreq.model.signals.scenarios import SCENARIOS, Scenario
 from gridfreq.model.software.angle_recurrence import AngleRecurrence
 from gridfreq.model.software.autocorrelation import Autocorrelation
 from gridfreq.model.software.dft_phasor import DftPhasor
@@ -23,6 +22,7 @@ from gridfreq.model.software.fourier_zero_crossing import FourierZeroCrossing
 from gridfreq.model.software.iterative_les import IterativeLes
 from gridfreq.model.software.method import Method
 from gridfreq.model.software.ten_second_count import INTERVAL_S
+from gridfreq.model.trials.accuracy import CASES, STEP_BAND_HZ
 
 NEAR_NOMINAL_MHZ = {
     "angle-recurrence": 1,

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from gridfreq.bench.tables import table, update
-from gridfreq.model.cases import Trial, score
 from gridfreq.model.design import Design
 from gridfreq.model.engines.meter import Meter
 from gridfreq.model.signals import tone
+from gridfreq.model.trials.accuracy import Trial, score
 
 _CASES = ("pure", "2nd harmonic", "ramp1", "ramp15", "am", "pm", "noise", "step", "out of band")
 _ROWS: dict[str, Design | tuple[object, ...]] = {

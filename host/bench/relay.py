@@ -8,11 +8,11 @@ import numpy as np
 
 from gridfreq.bench.tables import table, update
 from gridfreq.model.design import HARDWARE_METHODS, Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.formats import quantise
-from gridfreq.model.relay import RelayModel, RelaySettings
-from gridfreq.model.scenarios import LEAD_IN_S, SCENARIOS, from_frequency
+from gridfreq.model.instrument.relay import RelayModel, RelaySettings
 from gridfreq.model.signals import Signal, ramp
+from gridfreq.model.signals.scenarios import LEAD_IN_S, SCENARIOS, from_frequency
 
 _CASES: dict[str, tuple[str, Callable[[], Signal], float]] = {
     "falling at 0.5 Hz/s": ("under:48.8:0", lambda: ramp(50, 48, 0.5, 1), 3.4),

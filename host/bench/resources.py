@@ -9,7 +9,7 @@ from gridfreq.boards.catalogue import BOARDS, ICEBREAKER, ULX3S, Board
 from gridfreq.boards.pins import wire_up
 from gridfreq.boards.report import NOUNS, REPORT_NAME, read_report
 from gridfreq.hdl.indicators import fault_code
-from gridfreq.model.adc import ADCS, AdcFault
+from gridfreq.model.instrument.adc import ADCS, AdcFault
 
 BUILDS = ("icebreaker-tracker", "icebreaker-classic", "icebreaker-all", "ulx3s-all")
 """The folders under build/ that `make bitstreams` fills."""

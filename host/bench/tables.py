@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from gridfreq.files import replacing
+from gridfreq.common.replacing import replacing
 from gridfreq.model.errors import InputError
 
 

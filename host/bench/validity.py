@@ -6,7 +6,7 @@ import numpy as np
 
 from gridfreq.bench.tables import table, update
 from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
-from gridfreq.model.disturbances import KINDS, VALID_WITHIN_HZ, disturbances, outcome
+from gridfreq.model.trials.validity import KINDS, VALID_WITHIN_HZ, disturbances, outcome
 
 EVENTS = 100
 """Of each kind, near nominal and again over the whole range, with one phase and again with three."""

@@ -12,13 +12,13 @@ from gridfreq.boards.build import LOGS, build
 from gridfreq.boards.catalogue import BOARDS, Board
 from gridfreq.boards.instrument import Instrument
 from gridfreq.boards.report import NOUNS, REPORT_NAME
-from gridfreq.files import replacing
-from gridfreq.model.adc import ADCS, DEFAULT_RATE_HZ
+from gridfreq.common.replacing import replacing
 from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
 from gridfreq.model.errors import CheckFailed, InputError
 from gridfreq.model.instrument import Setup
+from gridfreq.model.instrument.adc import ADCS, DEFAULT_RATE_HZ
+from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
-from gridfreq.model.relay import RelaySettings
 
 _RATE_TOLERANCE = 0.005
 """How far the ADC's nearest rate may be from one that was asked for."""

@@ -5,13 +5,13 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+from gridfreq.api.comparing import compare, scenario_named
 from gridfreq.commands.options import add_source_arguments, describe, require_distinct, say
-from gridfreq.comparing import compare, scenario_named
-from gridfreq.comparison_report import write_csv
-from gridfreq.files import replacing
+from gridfreq.common.replacing import replacing
 from gridfreq.model.design import PROFILES
 from gridfreq.model.methods import ALL_NAMES, METHODS
-from gridfreq.model.scenarios import SCENARIOS
+from gridfreq.model.signals.scenarios import SCENARIOS
+from gridfreq.output.comparison_report import write_csv
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     output = None if rows_only else args.output
     require_distinct([args.file] if args.file else [], [output, args.plot])
     if args.plot:
-        from gridfreq.plots import require_picture
+        from gridfreq.output.figure_style import require_picture
 
         require_picture(args.plot)
     with ExitStack() as stack:

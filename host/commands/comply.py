@@ -7,11 +7,11 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from gridfreq.common.replacing import replacing
 from gridfreq.compliance import summary
 from gridfreq.compliance.limits import CLASS_PROFILES, Requirements, supported_rates
 from gridfreq.compliance.results import Report
 from gridfreq.compliance.suite import REFERENCE, TESTS, Candidate, class_tests, run_suite
-from gridfreq.files import replacing
 from gridfreq.model.design import PROFILES
 from gridfreq.model.errors import CheckFailed, InputError
 from gridfreq.model.methods import DEFAULT_METHOD, METHODS

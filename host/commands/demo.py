@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from gridfreq.commands.options import say
-from gridfreq.files import replacing
+from gridfreq.common.replacing import replacing
 from gridfreq.model.design import Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.errors import CheckFailed
 from gridfreq.model.formats import decode, quantise
 from gridfreq.model.readings import Floats, Readings
 from gridfreq.model.rows import Rows
-from gridfreq.model.scenarios import SCENARIOS
-from gridfreq.plots import COLOURS, INVALID, panels, require_picture, save
+from gridfreq.model.signals.scenarios import SCENARIOS
+from gridfreq.output.figure_style import COLOURS, INVALID, panels, require_picture, save
 from gridfreq.sim.rtl import RtlEngine
 
 DESIGN = Design(phases=3)

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridfreq.commands.options import add_source_arguments, printable
+from gridfreq.conditioning.probe import probe
+from gridfreq.conditioning.source import Source
+from gridfreq.formats.opening import naming, open_recording
+from gridfreq.formats.recording import Recording, Segment
 from gridfreq.model.errors import InputError
-from gridfreq.readers.opening import naming, open_recording
-from gridfreq.readers.probe import probe
-from gridfreq.readers.recording import Recording, Segment
-from gridfreq.source import Source
 
 _SEGMENTS_SHOWN = 12
 

@@ -10,13 +10,13 @@ from functools import partial
 from pathlib import Path
 from typing import TextIO
 
-from gridfreq import csvout
+from gridfreq.analysis.streaming import create_estimator
 from gridfreq.commands.options import add_measure_arguments, measure_file, require_distinct, say
-from gridfreq.files import replacing
-from gridfreq.measuring import create_estimator
+from gridfreq.common.progress import progress_bar
+from gridfreq.common.replacing import replacing
 from gridfreq.model.errors import GridfreqError, InputError
 from gridfreq.model.methods import require_hardware, require_known
-from gridfreq.readers.progress import progress_bar
+from gridfreq.output import measurement_csv
 
 _ERASE_BAR = "\r\x1b[K"
 
@@ -79,7 +79,7 @@ def _job(args: argparse.Namespace, stem: str, folder: Path) -> argparse.Namespac
 
 
 def _append(out: TextIO, rows: Path, file: str) -> None:
-    ending = f",{csvout.text_cell(file)}\n"
+    ending = f",{measurement_csv.text_cell(file)}\n"
     with rows.open(encoding="utf-8") as lines:
         next(lines)
         out.writelines(line[:-1] + ending for line in lines)
@@ -108,7 +108,7 @@ def _measure_all(args: argparse.Namespace, folder: Path, out: TextIO | None) -> 
             advance(done + 1)
             if worked and out:
                 if done == failed:
-                    out.write(csvout.HEADER.replace("\n", ",file\n"))
+                    out.write(measurement_csv.HEADER.replace("\n", ",file\n"))
                 _append(out, jobs[done].output, args.files[done])
             failed += not worked
     return failed

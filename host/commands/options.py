@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from gridfreq import csvout
-from gridfreq.files import replacing
-from gridfreq.measuring import HIGHEST_ROW_RATE_HZ, Rate, require_rows, row_rate, stream_rows
+from gridfreq.analysis.streaming import HIGHEST_ROW_RATE_HZ, Rate, require_rows, row_rate, stream_rows
+from gridfreq.analysis.summary import Summary
+from gridfreq.common.progress import progress_bar
+from gridfreq.common.replacing import replacing
+from gridfreq.conditioning.source import Block, Source, open_source
 from gridfreq.model.design import PROFILES
 from gridfreq.model.errors import InputError
 from gridfreq.model.methods import DEFAULT_METHOD, METHODS
 from gridfreq.model.readings import Estimator
-from gridfreq.readers.progress import progress_bar
-from gridfreq.source import Block, Source, open_source
-from gridfreq.summary import Summary
+from gridfreq.output import measurement_csv
 
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
@@ -109,8 +109,8 @@ def measure_file(
     require_distinct([path], [output, args.plot])
     with ExitStack() as stack:
         if args.plot:
-            from gridfreq.chart import Chart
-            from gridfreq.plots import require_picture
+            from gridfreq.output.figure_style import require_picture
+            from gridfreq.output.measurement_figure import Chart
 
             require_picture(args.plot)
         # Opened first, so that a bad path is refused before the work.
@@ -137,8 +137,8 @@ def measure_file(
             ):
                 if not summary.rows:
                     report(describe(source))
-                    out.write(csvout.HEADER)
-                out.write(csvout.format_rows(rows))
+                    out.write(measurement_csv.HEADER)
+                out.write(measurement_csv.format_rows(rows))
                 summary.add(rows)
                 if chart:
                     chart.add_rows(rows)

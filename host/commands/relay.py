@@ -4,12 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
+from gridfreq.analysis.tripping import relay_events
 from gridfreq.commands.options import add_source_arguments, describe, require_distinct, say, source_from
-from gridfreq.files import replacing
+from gridfreq.common.replacing import replacing
 from gridfreq.model.design import PROFILES, Design
+from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
-from gridfreq.model.relay import RelaySettings
-from gridfreq.tripping import relay_events
 
 HEADER = "time_s,stage,kind,event,frequency_hz,rocof_hz_s\n"
 

@@ -4,6 +4,8 @@ import argparse
 from contextlib import ExitStack
 
 from gridfreq.commands.options import add_measure_arguments, measure_file, say
+from gridfreq.conditioning.source import Source
+from gridfreq.formats.recording import counted
 from gridfreq.live.board import VIRTUAL, Board, add_port_arguments
 from gridfreq.live.display import describe
 from gridfreq.live.injection import BoardEngine
@@ -12,8 +14,6 @@ from gridfreq.model.errors import CheckFailed, InputError
 from gridfreq.model.formats import MEASUREMENT_WORDS
 from gridfreq.model.instrument import Setup
 from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
-from gridfreq.readers.recording import counted
-from gridfreq.source import Source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

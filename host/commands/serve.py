@@ -11,21 +11,21 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
+from gridfreq.analysis.streaming import create_estimator, require_rows, stream_rows
 from gridfreq.commands.options import add_source_arguments, describe, say, source_from
 from gridfreq.compliance.suite import has_profiles
+from gridfreq.conditioning.labels import kind
+from gridfreq.formats.recording import Channel
 from gridfreq.live.board import VIRTUAL, Board, engine_names
 from gridfreq.live.connection import LinkLost
-from gridfreq.measuring import create_estimator, require_rows, stream_rows
 from gridfreq.model.design import PROFILES
 from gridfreq.model.errors import InputError
-from gridfreq.model.link import DEFAULT_BAUD
+from gridfreq.model.instrument.link import DEFAULT_BAUD
 from gridfreq.model.methods import DEFAULT_METHOD, require_known
 from gridfreq.model.readings import Readings
 from gridfreq.pmu.feeds import BoardFeed, replay
 from gridfreq.pmu.frames import Clock, Station
 from gridfreq.pmu.server import PmuServer
-from gridfreq.readers.labels import kind
-from gridfreq.readers.recording import Channel
 
 LOOPBACK = "127.0.0.1"
 _READINGS_A_CYCLE = 10

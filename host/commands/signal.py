@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridfreq.commands.options import require_distinct, say
+from gridfreq.formats.opening import naming
+from gridfreq.formats.table import read_frequency_series
+from gridfreq.formats.writing import BITS, Waveform, write_recording
 from gridfreq.model.design import SAMPLES_PER_CYCLE
 from gridfreq.model.errors import InputError
-from gridfreq.model.scenarios import SCENARIOS, from_frequency
 from gridfreq.model.signals import HEAVY_HARMONICS, Signal, ramp, tone
-from gridfreq.readers.opening import naming
-from gridfreq.readers.table import read_frequency_series
-from gridfreq.writers import BITS, Waveform, write_recording
+from gridfreq.model.signals.scenarios import SCENARIOS, from_frequency
 
 KINDS = {
     "tone": "a steady --frequency",

@@ -5,7 +5,7 @@ import sys
 from dataclasses import fields
 from typing import Any
 
-from gridfreq.files import replacing
+from gridfreq.common.replacing import replacing
 from gridfreq.hdl.standalone import standalone_verilog
 from gridfreq.model.design import PROFILES, Design
 from gridfreq.model.errors import InputError

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from gridfreq.compliance.results import Outcome, Panel, Report
 from gridfreq.compliance.summary import COLUMNS, DISCLAIMER, cells, figure, subject, title, verdict
 from gridfreq.model.readings import Floats
-from gridfreq.plots import COLOURS
+from gridfreq.output.figure_style import COLOURS
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 66rem; margin: 2rem auto; }

@@ -10,7 +10,7 @@ from gridfreq.compliance.results import Outcome, Report
 from gridfreq.compliance.rig import Rig
 from gridfreq.model import methods
 from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.errors import InputError
 from gridfreq.model.readings import Estimator
 

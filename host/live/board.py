@@ -8,13 +8,12 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from gridfreq.live.connection import PATIENCE_S, Connection, LinkLost
 from gridfreq.live.timeline import Timeline, Update, named
-from gridfreq.model import link
 from gridfreq.model.design import Design
 from gridfreq.model.errors import DesignError, InputError, ToolError
-from gridfreq.model.instrument import Setup, check_trim
+from gridfreq.model.instrument import Setup, check_trim, link
+from gridfreq.model.instrument.link import Command, Kind, Settings
+from gridfreq.model.instrument.timebase import trim_word
 from gridfreq.model.kernel.machine import Words
-from gridfreq.model.link import Command, Kind, Settings
-from gridfreq.model.timebase import trim_word
 
 VIRTUAL = "virtual"
 """The name of the port on which a simulated board is started."""

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from gridfreq.files import replacing
-from gridfreq.model.adc import AdcFault
+from gridfreq.common.replacing import replacing
 from gridfreq.model.errors import InputError
 from gridfreq.model.formats import FULL_SCALE
 from gridfreq.model.instrument import Setup
+from gridfreq.model.instrument.adc import AdcFault
+from gridfreq.model.instrument.link import captured
 from gridfreq.model.kernel import wrap
 from gridfreq.model.kernel.machine import Words
-from gridfreq.model.link import captured
 
 LONGEST_S = 600
 SUFFIXES = (".csv", ".wav")

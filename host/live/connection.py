@@ -9,7 +9,7 @@ import serial
 from serial.tools.list_ports import comports
 
 from gridfreq.model.errors import InputError, ToolError
-from gridfreq.model.link import Command, Frame, FrameParser, encode_command
+from gridfreq.model.instrument.link import Command, Frame, FrameParser, encode_command
 
 PATIENCE_S = 5.0
 """How long a board may take to answer before it is taken to have gone."""

@@ -8,13 +8,13 @@ from typing import TextIO
 
 import numpy as np
 
+from gridfreq.analysis.summary import reasons
 from gridfreq.live.board import engine_names
 from gridfreq.live.timeline import Update
-from gridfreq.model.adc import AdcFault
 from gridfreq.model.instrument import Setup
+from gridfreq.model.instrument.adc import AdcFault
+from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.readings import Readings
-from gridfreq.model.timebase import Lock
-from gridfreq.summary import reasons
 
 _REDRAW_S = 0.2
 _TREND_S = 0.5

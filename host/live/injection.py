@@ -10,11 +10,9 @@ import numpy as np
 
 from gridfreq.live.board import Board
 from gridfreq.live.connection import PATIENCE_S, LinkLost
-from gridfreq.model.engine import Engine, Faults
+from gridfreq.model.engines.estimator import Engine, Faults
 from gridfreq.model.formats import MEASUREMENT_WORDS
-from gridfreq.model.kernel import wrap
-from gridfreq.model.kernel.machine import Words
-from gridfreq.model.link import (
+from gridfreq.model.instrument.link import (
     BUFFER_BYTES,
     INJECTION_TIMEOUT_S,
     REPLY_WORDS,
@@ -23,6 +21,8 @@ from gridfreq.model.link import (
     Settings,
     encode_command,
 )
+from gridfreq.model.kernel import wrap
+from gridfreq.model.kernel.machine import Words
 
 
 class BoardEngine(Engine):

@@ -10,15 +10,15 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TextIO
 
-from gridfreq import csvout
+from gridfreq.analysis.summary import Summary
 from gridfreq.live.display import fault_names
 from gridfreq.live.timeline import Update
-from gridfreq.model.adc import AdcFault
 from gridfreq.model.errors import InputError
+from gridfreq.model.instrument.adc import AdcFault
 from gridfreq.model.rows import Rows
-from gridfreq.summary import Summary
+from gridfreq.output import measurement_csv
 
-COLUMNS = (*csvout.COLUMNS, "utc", "adc_faults", "pps", "correction_ppm", "trips", "note")
+COLUMNS = (*measurement_csv.COLUMNS, "utc", "adc_faults", "pps", "correction_ppm", "trips", "note")
 HEADER = ",".join(COLUMNS) + "\n"
 
 _SYNC_S = 1
@@ -128,7 +128,9 @@ class Log:
             self.mark_gap(self._note)
         note = "" if self._marked else self._note
         lines = []
-        for time_s, measured in zip(rows.time_s.tolist(), csvout.format_rows(rows).splitlines(), strict=True):
+        for time_s, measured in zip(
+            rows.time_s.tolist(), measurement_csv.format_rows(rows).splitlines(), strict=True
+        ):
             status = (
                 "+".join(fault_names(self._faults)),
                 update.lock.name.lower(),

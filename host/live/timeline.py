@@ -8,14 +8,14 @@ from itertools import groupby
 
 import numpy as np
 
-from gridfreq.model.adc import AdcFault
 from gridfreq.model.formats import DELAY_FRACTION, MEASUREMENT_WORDS, decode
 from gridfreq.model.instrument import Setup
+from gridfreq.model.instrument.adc import AdcFault
+from gridfreq.model.instrument.link import REPORT_WORDS, Settings, Status
+from gridfreq.model.instrument.timebase import CORRECTION_FRACTION, Lock
 from gridfreq.model.kernel import wrap
 from gridfreq.model.kernel.machine import Words
-from gridfreq.model.link import REPORT_WORDS, Settings, Status
 from gridfreq.model.readings import Readings, wrap_degrees
-from gridfreq.model.timebase import CORRECTION_FRACTION, Lock
 
 _LONGEST_LOSS_S = 600
 _TRUSTED_S = 3000

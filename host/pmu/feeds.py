@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from gridfreq.live.timeline import Update
+from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.readings import Readings
 from gridfreq.model.rows import Rows
-from gridfreq.model.timebase import Lock
 from gridfreq.pmu.frames import Clock, Measurement, Station
 
 LOCKED_ERROR_S = 5e-6

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridfreq.model.cache import cache_folder, digest
 from gridfreq.model.kernel import vector
+from gridfreq.model.kernel.cache import cache_folder, digest
 from gridfreq.model.kernel.program import Block, Compare, Const, Op, Program, Test, Value, Var, constant, walk
 from gridfreq.model.kernel.tracer import trace
 
@@ -66,6 +66,7 @@ _FORMS = {
     "store": "history[base + {1} & 0xFFFFFF] = {0}",
     "emit": "out[sent & 0x7FFFFFFF] = {0}; sent += 1",
     "product": "{0} * {1}",
+    "minus_product": "-({0} * {1})",
     "dot": "dot(tables, {0}, {1}, history, base + {2} + {3})",
     "strided": "strided(tables, {0}, {1}, history, base + {2} + {3}, {4})",
     "correlate": "dot(history, base + {0}, {1}, history, base + {2} + {3})",

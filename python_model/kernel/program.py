@@ -19,7 +19,7 @@ class Var:
 
 Value = Const | Var
 
-TERM_ARGUMENTS = {"product": 2, "dot": 5, "correlate": 5}
+TERM_ARGUMENTS = {"product": 2, "minus_product": 2, "dot": 5, "correlate": 5}
 
 
 @dataclass(eq=False)
@@ -40,7 +40,7 @@ class Op:
 
     | term | args |
     |---|---|
-    | `product` | left, right |
+    | `product`, `minus_product` | left, right |
     | `dot` | table address, count, age, offset, stride |
     | `correlate` | first line's offset, count, lag, second line's offset, most |
     """

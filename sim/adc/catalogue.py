@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from gridfreq.model.adc import find_adc
+from gridfreq.model.instrument.adc import find_adc
 from gridfreq.sim.adc.ads131m04 import Ads131m04
 from gridfreq.sim.adc.chip import Chip
 from gridfreq.sim.adc.multiplexed import Max11125, Mcp3208

@@ -11,11 +11,10 @@ import numpy as np
 from cocotb.clock import Clock
 from cocotb.triggers import FallingEdge, RisingEdge, Timer
 
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.formats import MEASUREMENT_WORDS, quantise
 from gridfreq.model.instrument import Setup
-from gridfreq.model.kernel.machine import Words
-from gridfreq.model.link import (
+from gridfreq.model.instrument.link import (
     REPORT_WORDS,
     Command,
     Frame,
@@ -25,6 +24,7 @@ from gridfreq.model.link import (
     captured,
     encode_command,
 )
+from gridfreq.model.kernel.machine import Words
 from gridfreq.model.signals import tone
 
 _SECONDS = 0.2

@@ -17,9 +17,9 @@ from gridfreq.boards.pins import Wire, wire_up
 from gridfreq.boards.top import Top
 from gridfreq.hdl.adc.ports import PINS
 from gridfreq.hdl.indicators import LEDS
-from gridfreq.model.adc import ADCS
 from gridfreq.model.design import Design
 from gridfreq.model.instrument import Setup
+from gridfreq.model.instrument.adc import ADCS
 
 DOCS = Path(__file__).parents[2] / "docs"
 

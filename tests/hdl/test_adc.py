@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gridfreq.hdl.adc.catalogue import create_controller
-from gridfreq.model.adc import ADCS, AdcFault
 from gridfreq.model.errors import DesignError
+from gridfreq.model.instrument.adc import ADCS, AdcFault
 from gridfreq.sim.adc.chip import FULL_SCALE
 from gridfreq.sim.runner import run_bench
 from support.adc_bench import Joined

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
+from gridfreq.conditioning.source import open_source
 from gridfreq.hdl.core import Core, RelayCore
 from gridfreq.model.design import HARDWARE_METHODS, Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.formats import quantise
+from gridfreq.model.instrument.relay import RelayModel, RelaySettings
 from gridfreq.model.readings import Reason
-from gridfreq.model.relay import RelayModel, RelaySettings
 from gridfreq.model.signals import ramp
 from gridfreq.sim.cosim import Run, cosimulate
-from gridfreq.source import open_source
 from support import stimulus
 
 DESIGNS = [

@@ -7,8 +7,8 @@ from amaranth.sim import Simulator
 from gridfreq.hdl.link.framing import CommandReceiver, Framer
 from gridfreq.hdl.link.uart import Receiver, Transmitter
 from gridfreq.hdl.pps import PulseTimer
-from gridfreq.model import link
-from gridfreq.model.link import Command, Kind, encode_command
+from gridfreq.model.instrument import link
+from gridfreq.model.instrument.link import Command, Kind, encode_command
 from support.link import frame_bytes
 
 

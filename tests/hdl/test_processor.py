@@ -6,7 +6,7 @@ from amaranth.lib import data
 from gridfreq.hdl.arithmetic import WORD
 from gridfreq.hdl.core import Block
 from gridfreq.model.errors import CheckFailed
-from gridfreq.model.timebase import Lock
+from gridfreq.model.instrument.timebase import Lock
 from gridfreq.sim.cosim import Run, cosimulate
 from support.programs import EveryBlock, EveryOperation, Pair, interpret, pairs
 from support.timing import Pulses, TimeProgram, pulses

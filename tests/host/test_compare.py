@@ -12,8 +12,8 @@ from gridfreq.cli import main
 from gridfreq.model.errors import InputError
 from gridfreq.model.methods import ALL_NAMES, SOFTWARE_METHODS, create
 from gridfreq.model.readings import Readings, Reason
-from gridfreq.model.scenarios import SCENARIOS, Scenario
 from gridfreq.model.signals import ramp, tone
+from gridfreq.model.signals.scenarios import SCENARIOS, Scenario
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from gridfreq.cli import main
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 
 
 def test_demo_compares_and_plots(tmp_path, capsys):

@@ -10,9 +10,9 @@ from matplotlib.image import imread
 
 import gridfreq
 from gridfreq.cli import main
-from gridfreq.model.scenarios import SCENARIOS
-from gridfreq.readers import progress
-from gridfreq.readers.opening import open_recording
+from gridfreq.common import progress
+from gridfreq.formats.opening import open_recording
+from gridfreq.model.signals.scenarios import SCENARIOS
 
 HEADER = "time_s,frequency_hz,rocof_hz_s,magnitude_rms,angle_deg,quality,valid"
 

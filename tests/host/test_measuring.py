@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import gridfreq
+from gridfreq.analysis.summary import Summary
+from gridfreq.conditioning.source import open_source
 from gridfreq.model.design import Design
 from gridfreq.model.errors import InputError
 from gridfreq.model.methods import create
 from gridfreq.model.readings import Readings, Reason
 from gridfreq.model.rows import Rows
 from gridfreq.model.signals import ramp, tone
-from gridfreq.source import open_source
-from gridfreq.summary import Summary
 from support.recordings import HERTZ, angle_error_deg, measured, said, seconds, valid_between, waves
 
 WAVE = waves(seconds(4000, 2), 1)
@@ -183,7 +183,7 @@ def test_rows_and_summary_do_not_depend_on_chunks(size):
 
 def test_measuring_audio_loads_no_plotting_and_the_model_loads_no_readers():
     code = (
-        "import sys, gridfreq.model.design; assert 'gridfreq.source' not in sys.modules;"
+        "import sys, gridfreq.model.design; assert 'gridfreq.formats' not in sys.modules;"
         "import gridfreq.commands.measure;"
         "assert not {'matplotlib', 'scipy', 'tqdm', 'amaranth'} & set(sys.modules)"
     )

@@ -9,11 +9,11 @@ import soundfile
 from gridfreq.bench.relay import first_trip_s
 from gridfreq.cli import main
 from gridfreq.model.design import HARDWARE_METHODS, Design
-from gridfreq.model.disturbances import KINDS, disturbances
 from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import MEASUREMENT_WORDS
-from gridfreq.model.relay import RelayModel, RelaySettings
-from gridfreq.model.scenarios import LEAD_IN_S, SCENARIOS, from_frequency
+from gridfreq.model.instrument.relay import RelayModel, RelaySettings
+from gridfreq.model.signals.scenarios import LEAD_IN_S, SCENARIOS, from_frequency
+from gridfreq.model.trials.validity import KINDS, disturbances
 
 DESIGN = Design(phases=3)
 

@@ -7,7 +7,7 @@ import pytest
 
 from gridfreq.cli import main
 from gridfreq.model.design import Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.formats import MEASUREMENT_WORDS
 from gridfreq.sim.runner import require_tools
 from support import stimulus

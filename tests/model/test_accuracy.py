@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridfreq.model.cases import LIMITS, Trial, score, trials
 from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
 from gridfreq.model.signals import ramp, tone
+from gridfreq.model.trials.accuracy import LIMITS, Trial, score, trials
 
 TARGETS = [
     pytest.param(

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from gridfreq.model.cases import Trial
 from gridfreq.model.design import Design
-from gridfreq.model.engine import Engine
 from gridfreq.model.engines.bfunction import BFunction
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.formats import Sample, decode, quantise
 from gridfreq.model.kernel.machine import Machine
-from gridfreq.model.scenarios import LEAD_IN_S, SCENARIOS
 from gridfreq.model.signals import HEAVY_HARMONICS, tone
+from gridfreq.model.signals.scenarios import LEAD_IN_S, SCENARIOS
+from gridfreq.model.trials.accuracy import Trial
 
 PAPER = Design("bfunction", 60, 10000)
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.engines.sums import MovingSum
 from gridfreq.model.errors import InputError

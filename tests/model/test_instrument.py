@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from gridfreq.model.adc import AdcFault
 from gridfreq.model.design import Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import quantise
 from gridfreq.model.instrument import Setup
-from gridfreq.model.instrument_program import InstrumentProgram
-from gridfreq.model.link import REPORT_WORDS, Kind, Settings, Status, captured
-from gridfreq.model.relay import RelaySettings
+from gridfreq.model.instrument.adc import AdcFault
+from gridfreq.model.instrument.link import REPORT_WORDS, Kind, Settings, Status, captured
+from gridfreq.model.instrument.program import InstrumentProgram
+from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.signals import tone
 from support.link import TWO_ENGINES, run_program
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridfreq.model import link
-from gridfreq.model.link import Command, FrameParser, Kind
+from gridfreq.model.instrument import link
+from gridfreq.model.instrument.link import Command, FrameParser, Kind
 from support.link import frame_bytes
 
 AWKWARD = st.sampled_from([-0x3F3F3F40, -0x24242425, -0x23242225, 0xDCDB, 0xDDDB, 0])

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from gridfreq.model.cases import CASES
 from gridfreq.model.errors import InputError
-from gridfreq.model.scenarios import LEAD_IN_S, SCENARIOS, from_frequency
+from gridfreq.model.signals.scenarios import LEAD_IN_S, SCENARIOS, from_frequency
+from gridfreq.model.trials.accuracy import CASES
 
 
 @pytest.mark.parametrize("nominal", [50, 60])

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridfreq.model.cases import Trial
 from gridfreq.model.design import Design
-from gridfreq.model.engine import Engine
-from gridfreq.model.published import TABLE_7_1, quantisation_variance
-from gridfreq.model.scenarios import LEAD_IN_S, SCENARIOS
+from gridfreq.model.engines.estimator import Engine
+from gridfreq.model.signals.scenarios import LEAD_IN_S, SCENARIOS
+from gridfreq.model.trials.accuracy import Trial
+from gridfreq.model.trials.quantisation import TABLE_7_1, quantisation_variance
 
 ORTHOGONAL = Design("orthogonal")
 ABOVE = [(51, 14, 0.1), (49, 12, 0.01)]

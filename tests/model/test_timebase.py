@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from gridfreq.model.instrument.timebase import Lock, trim_word
 from gridfreq.model.kernel.machine import Machine
-from gridfreq.model.timebase import Lock, trim_word
 from support.timing import RATE, Pulses, TimeProgram, pulses
 
 

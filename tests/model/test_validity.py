@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import gridfreq
-from gridfreq.model.cases import Trial, trials
 from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
-from gridfreq.model.disturbances import KINDS, VALID_WITHIN_HZ, disturbances, outcome
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.formats import MEASUREMENT_WORDS, quantise
 from gridfreq.model.readings import Reason
 from gridfreq.model.signals import HEAVY_HARMONICS, ramp, tone
+from gridfreq.model.trials.accuracy import Trial, trials
+from gridfreq.model.trials.validity import KINDS, VALID_WITHIN_HZ, disturbances, outcome
 
 ENGINES = [Design(method, profile=profile) for method in HARDWARE_METHODS for profile in PROFILES]
 

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.core import RelayCore
 from gridfreq.hdl.link.framing import CommandReceiver, Framer
-from gridfreq.model.relay import RelaySettings
+from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.sim.formal import always, keeps_its_offer
 
 

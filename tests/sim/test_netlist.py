@@ -9,10 +9,10 @@ from gridfreq.boards.instrument import Instrument
 from gridfreq.hdl.core import Core
 from gridfreq.hdl.export import to_verilog
 from gridfreq.model.design import HARDWARE_METHODS, Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.instrument import Setup
-from gridfreq.model.link import Command, Kind, Settings, encode_command
-from gridfreq.model.relay import RelaySettings
+from gridfreq.model.instrument.link import Command, Kind, Settings, encode_command
+from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.sim.netlist import converse, synthesise
 from gridfreq.sim.rtl import RtlEngine
 from support import stimulus

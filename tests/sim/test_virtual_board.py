@@ -10,15 +10,15 @@ from gridfreq.boards.instrument import Instrument
 from gridfreq.hdl.indicators import FAULT_HOLD_S, fault_code
 from gridfreq.live.board import Board
 from gridfreq.live.injection import BoardEngine
-from gridfreq.model.adc import ADCS, AdcFault
 from gridfreq.model.design import Design
 from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import quantise
-from gridfreq.model.link import INJECTION_TIMEOUT_S, Command, Settings
+from gridfreq.model.instrument.adc import ADCS, AdcFault
+from gridfreq.model.instrument.link import INJECTION_TIMEOUT_S, Command, Settings
+from gridfreq.model.instrument.relay import RelayModel
+from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.readings import Reason
-from gridfreq.model.relay import RelayModel
 from gridfreq.model.signals import ramp, tone
-from gridfreq.model.timebase import Lock
 from gridfreq.sim.virtual import VirtualBoard, default_setup
 from gridfreq.sim.virtual_rig import quickest_setup
 from support.link import TWO_ENGINES, gather, joined, until

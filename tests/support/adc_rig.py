@@ -11,7 +11,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.adc.catalogue import create_controller
-from gridfreq.model.adc import ADCS
+from gridfreq.model.instrument.adc import ADCS
 from gridfreq.sim.adc.ads131m04 import Ads131m04
 from gridfreq.sim.adc.catalogue import create_chip
 from gridfreq.sim.adc.chip import FULL_SCALE, SWITCHES, Violation

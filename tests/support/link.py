@@ -9,10 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridfreq.model import link
 from gridfreq.model.design import Design
-from gridfreq.model.instrument import Setup
-from gridfreq.model.instrument_program import InstrumentInputs, InstrumentProgram
+from gridfreq.model.instrument import Setup, link
+from gridfreq.model.instrument.program import InstrumentInputs, InstrumentProgram
 from gridfreq.model.kernel import wrap
 from gridfreq.model.readings import Readings
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridfreq.model.instrument.timebase import TimeBase
 from gridfreq.model.kernel import emit
-from gridfreq.model.timebase import TimeBase
 
 RATE, INTERVAL = 2000, 6000
 

@@ -9,10 +9,10 @@ from gridfreq.live import board as board_module
 from gridfreq.live.board import Board
 from gridfreq.live.connection import LinkLost
 from gridfreq.live.injection import BoardEngine
-from gridfreq.model import link
 from gridfreq.model.errors import InputError, ToolError
 from gridfreq.model.formats import quantise
-from gridfreq.model.link import INJECTION_TIMEOUT_S, Command
+from gridfreq.model.instrument import link
+from gridfreq.model.instrument.link import INJECTION_TIMEOUT_S, Command
 from gridfreq.model.signals import tone
 from gridfreq.sim.virtual import VirtualBoard
 from support.link import TWO_ENGINES, Cable, gather, joined, until

@@ -6,10 +6,10 @@ import pytest
 from gridfreq.live.capture import Capture, check_capture
 from gridfreq.live.log import HEADER, Log, open_sink
 from gridfreq.live.timeline import Update
-from gridfreq.model.adc import AdcFault
 from gridfreq.model.errors import InputError
+from gridfreq.model.instrument.adc import AdcFault
+from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.readings import Readings
-from gridfreq.model.timebase import Lock
 from support.link import TWO_ENGINES
 
 ORIGIN = 1_700_000_000

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import gridfreq
-from gridfreq import csvout
 from gridfreq.cli import main
+from gridfreq.output import measurement_csv
 from support.link import until
 
 
@@ -45,7 +45,7 @@ def test_rows_go_to_standard_output_and_measure_reads_the_capture(virtual, tmp_p
     assert main(["monitor", "--port", virtual.port, "--method", "orthogonal", *flags]) == 0
     out, err = capsys.readouterr()
     rows = list(csv.DictReader(out.splitlines()))
-    assert tuple(rows[0])[:7] == csvout.COLUMNS and "reporting orthogonal" in err
+    assert tuple(rows[0])[:7] == measurement_csv.COLUMNS and "reporting orthogonal" in err
     assert 38 <= len(rows) <= 41
     assert np.diff([float(row["time_s"]) for row in rows]) == pytest.approx(0.01)
     assert float(rows[-1]["frequency_hz"]) == pytest.approx(50.25, abs=0.01)

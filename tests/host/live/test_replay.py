@@ -3,7 +3,7 @@ import soundfile
 
 from gridfreq.cli import main
 from gridfreq.live import injection
-from gridfreq.model.link import END, Kind
+from gridfreq.model.instrument.link import END, Kind
 from gridfreq.model.signals import tone
 from support.link import with_frames
 

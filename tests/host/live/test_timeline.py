@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from gridfreq.live.timeline import Timeline
-from gridfreq.model.adc import AdcFault
 from gridfreq.model.design import Design
 from gridfreq.model.instrument import Setup
-from gridfreq.model.timebase import Lock, trim_word
+from gridfreq.model.instrument.adc import AdcFault
+from gridfreq.model.instrument.timebase import Lock, trim_word
 from support.link import joined, report
 
 SETUP = Setup((Design(),))

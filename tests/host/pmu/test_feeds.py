@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from gridfreq.live.timeline import Update
-from gridfreq.model.adc import AdcFault
+from gridfreq.model.instrument.adc import AdcFault
+from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.readings import Readings, Reason, wrap_degrees
-from gridfreq.model.timebase import Lock
 from gridfreq.pmu import feeds
 from gridfreq.pmu.frames import Clock, Station
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from gridfreq.model.scenarios import SCENARIOS
 from gridfreq.model.signals import ramp, tone
+from gridfreq.model.signals.scenarios import SCENARIOS
 from gridfreq.model.software.angle_recurrence import AngleRecurrence, chord_angles, interpolate, recurrences
 from support.methods import errors_mhz
 

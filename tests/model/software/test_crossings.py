@@ -8,8 +8,8 @@ import pytest
 from gridfreq.model.methods import create
 from gridfreq.model.readings import Reason
 from gridfreq.model.rows import Rows
-from gridfreq.model.scenarios import LEAD_IN_S, SCENARIOS, from_frequency
 from gridfreq.model.signals import HEAVY_HARMONICS, tone
+from gridfreq.model.signals.scenarios import LEAD_IN_S, SCENARIOS, from_frequency
 from gridfreq.model.software.fourier_zero_crossing import FourierZeroCrossing
 from gridfreq.model.software.zero_crossing import ZeroCrossing
 from support.methods import COUNT, errors_mhz, estimate, read

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from gridfreq.bench.methods import NEAR_NOMINAL_MHZ
-from gridfreq.model.disturbances import KINDS, VALID_WITHIN_HZ, disturbances
 from gridfreq.model.errors import InputError
 from gridfreq.model.methods import SOFTWARE_NAMES, create
 from gridfreq.model.readings import Readings, Reason, wrap_degrees
-from gridfreq.model.scenarios import SCENARIOS
 from gridfreq.model.signals import ramp, tone
+from gridfreq.model.signals.scenarios import SCENARIOS
+from gridfreq.model.trials.validity import KINDS, VALID_WITHIN_HZ, disturbances
 from support.methods import CONTINUOUS, COUNT, WITH_PHASOR, read, worst_mhz
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridfreq.model.scenarios import LEAD_IN_S, SCENARIOS
 from gridfreq.model.signals import HEAVY_HARMONICS, tone
+from gridfreq.model.signals.scenarios import LEAD_IN_S, SCENARIOS
 from gridfreq.model.software.autocorrelation import Autocorrelation
 from gridfreq.model.software.dft_phasor import DftPhasor
 from gridfreq.model.software.iterative_les import IterativeLes

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from gridfreq.model.design import Design
-from gridfreq.model.engine import Engine
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.engines.taps import gain
 from gridfreq.model.methods import create
 from gridfreq.model.readings import wrap_degrees
-from gridfreq.model.scenarios import LEAD_IN_S, SCENARIOS
 from gridfreq.model.signals import HEAVY_HARMONICS, ramp, tone
+from gridfreq.model.signals.scenarios import LEAD_IN_S, SCENARIOS
 from gridfreq.model.software.estimator import SoftwareEstimator
 from gridfreq.model.software.line_enhancer import ORDER, LineEnhancer
 from gridfreq.model.software.orthogonal import Orthogonal, kaiser

@@ -1,0 +1,1 @@
+"""Third room: from a `Source`, through an estimator, to rows, summaries, scores and trips."""

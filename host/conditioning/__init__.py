@@ -1,0 +1,1 @@
+"""Second room: from a `Recording` to a `Source`: channels chosen, scaled and resampled."""

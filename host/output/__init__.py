@@ -1,0 +1,1 @@
+"""Last room: results as CSV, tables and figures."""

@@ -1,0 +1,156 @@
+"""What the instrument does with each sample: measure, keep time, trip, and choose the frames to send."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridfreq.model.engines.front import Front
+from gridfreq.model.engines.meter import Measurement, Meter, send
+from gridfreq.model.instrument.link import (
+    CAPTURE_BLOCK,
+    REPLY_WORDS,
+    REPORT_WORDS,
+    Kind,
+    Settings,
+    Status,
+    capture_words,
+    header,
+)
+from gridfreq.model.instrument.relay import Relay
+from gridfreq.model.instrument.setup import Setup
+from gridfreq.model.instrument.timebase import TimeBase
+from gridfreq.model.kernel import Output, Table, emit, wrap
+
+_REPORT = header(Kind.REPORT, len(REPORT_WORDS))
+_REPLY = header(Kind.REPLY, len(REPLY_WORDS))
+
+
+@dataclass
+class InstrumentInputs:
+    a: int = 0
+    b: int = 0
+    c: int = 0
+    faults: int = 0
+    """`AdcFault` bits."""
+    pps_clocks: int = -1
+    interval_clocks: int = 0
+    trim: int = 0
+    """These three are the time base's."""
+    settings: int = 0
+    room: int = 1
+    """Not 0 when the transmit buffer can take `most_words` at once and a whole capture frame."""
+    identify: int = 0
+    """Not 0 for one sample after the host has asked for the identity."""
+    injected: int = 0
+    """Not 0 when the sample came from the host."""
+
+
+class InstrumentProgram:
+    """The first word that a step emits is the `Status`, for the pins. The rest are frames, end to end.
+
+    An identity or a capture frame stays open over several samples, and a report that falls due waits
+    for its end. A frame for which there is no room is not begun, so the program never waits for the line.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._front = Front(setup.designs)
+        self._meters = [Meter(design) for design in setup.designs]
+        self._time = TimeBase(setup.sample_rate_hz)
+        self._has_pps = setup.pps
+        self._relay = Relay(setup.relay, setup.sample_rate_hz) if setup.relay else None
+        self._reported = Measurement()
+
+        identity = np.frombuffer(setup.identity(), "<i4")
+        self._identity = Table(identity[::-1])
+        self._identity_header = header(Kind.IDENTITY, len(identity))
+        self._capture_header = header(Kind.CAPTURE, capture_words(setup.phases))
+        self._three_phase = setup.phases == 3
+        self.longest_frame = max(len(identity), capture_words(setup.phases), len(REPORT_WORDS))
+        self.most_words = setup.phases + 1 + len(REPORT_WORDS) + 2
+        """Of frames, in one step: the end of a capture frame, a report, and the start of the next."""
+
+        self.count = -1
+        """The number of this sample since reset, modulo 2**32."""
+        self._faults = 0
+        self._since_report = 0
+        self._asked = 0
+        self._identity_left = 0
+        self._capture_left = 0
+
+    def step(self, inputs: InstrumentInputs, out: Output) -> None:
+        a, b, c, faults, room = inputs.a, inputs.b, inputs.c, inputs.faults, inputs.room
+        self.count = wrap(self.count + 1)
+        self._front.step(a, b, c, faults)
+        for meter in self._meters:
+            meter.step(self._front)
+        self._keep_time(inputs)
+        self._faults |= faults
+        status = self._status()
+        emit(out, status)
+
+        if self._capture_left:
+            self._capture_left -= 1
+            emit(out, a << 8 | faults)
+            if self._three_phase:
+                emit(out, b)
+                emit(out, c)
+        if self._identity_left and room:
+            self._identity_left -= 1
+            emit(out, self._identity[self._identity_left])
+        self._since_report += 1
+        self._asked |= inputs.identify
+        if not self._capture_left and not self._identity_left:
+            settings = inputs.settings
+            if self._since_report >= settings & Settings.DIVIDER.mask:
+                self._since_report = 0
+                if room:
+                    self._report(inputs, out, settings, status)
+            if room:
+                self._open_frame(out, settings)
+
+    def _keep_time(self, inputs: InstrumentInputs) -> None:
+        """Injected samples have no clock to correct, so their measurements stay the engine's own."""
+        if not inputs.injected:
+            if self._has_pps:
+                self._time.step(inputs.pps_clocks, inputs.interval_clocks, inputs.trim)
+            else:
+                self._time.correction = inputs.trim
+
+    def _status(self) -> int:
+        first = self._meters[0].result
+        status = self._faults | first.reason << Status.REASON.shift
+        if self._has_pps:
+            status |= self._time.lock << Status.LOCK.shift
+        if self._relay is not None:
+            trips = self._relay.step(self._time.corrected(first.frequency), first.rocof, first.reason)
+            status |= trips << Status.TRIPS.shift
+        return status
+
+    def _report(self, inputs: InstrumentInputs, out: Output, settings: int, status: int) -> None:
+        time, reported = self._time, self._reported
+        if inputs.injected:
+            emit(out, _REPLY)
+        else:
+            for word in (_REPORT, settings, inputs.trim, status, time.correction, time.second_age):
+                emit(out, word)
+        emit(out, self.count)
+        self._faults = 0
+
+        engine = settings & Settings.ENGINE.mask
+        reported.take(self._meters[0].result)
+        for number in range(1, len(self._meters)):
+            if engine == number << Settings.ENGINE.shift:
+                reported.take(self._meters[number].result)
+        reported.frequency = time.corrected(reported.frequency)
+        reported.raw_frequency = time.corrected(reported.raw_frequency)
+        send(out, reported)
+
+    def _open_frame(self, out: Output, settings: int) -> None:
+        if self._asked:
+            self._asked = 0
+            self._identity_left = len(self._identity.values)
+            emit(out, self._identity_header)
+        elif settings & Settings.CAPTURE.mask:
+            self._capture_left = CAPTURE_BLOCK
+            emit(out, self._capture_header)
+            emit(out, wrap(self.count + 1))

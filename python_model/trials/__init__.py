@@ -1,0 +1,1 @@
+"""The experiments by which the engines are judged: accuracy, validity and quantisation."""
