@@ -17,23 +17,26 @@ DSP_BLOCKS = 4
 class MultiplyAccumulate(wiring.Component):
     """Adds `a * b` to `total`, modulo 2**64, three clocks after `add`. It takes a product every clock.
 
-    `start` above 0 sets the total to `2**start >> 2`, the half that rounds a shift by `start - 1`.
-    Give it with the first product, when no earlier one is under way.
+    With `minus`, the product is subtracted. `start` above 0 sets the total to `2**start >> 2`, the half that
+    rounds a shift by `start - 1`. Give it with the first product, when no earlier one is under way.
 
     The product is four unsigned 16-bit products, each between registers so that it fills one DSP
     block, and a correction for the signs.
     """
 
     def __init__(self) -> None:
-        inputs = {"a": In(WORD), "b": In(WORD), "add": In(1), "start": In(6)}
+        inputs = {"a": In(WORD), "b": In(WORD), "add": In(1), "minus": In(1), "start": In(6)}
         super().__init__(inputs | {"total": Out(ACCUMULATOR), "busy": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         half = WORD_BITS // 2
         a, b, correction = (Signal(WORD_BITS, reset_less=True, name=n) for n in ("x", "y", "correction"))
-        m.d.sync += [a.eq(self.a), b.eq(self.b)]
-        m.d.sync += correction.eq(-(Mux(a[-1], b, 0) + Mux(b[-1], a, 0)))
+        # The sign is a 33rd bit, so that the most negative word can be negated too.
+        a_is_negative = Signal(reset_less=True)
+        flipped = Cat(self.a, self.a[-1]) ^ self.minus.replicate(WORD_BITS + 1)
+        m.d.sync += [Cat(a, a_is_negative).eq(flipped + self.minus), b.eq(self.b)]
+        m.d.sync += correction.eq(-(Mux(a_is_negative, b, 0) + Mux(b[-1], a, 0)))
         products = [Signal(WORD_BITS, reset_less=True, name=f"product{index}") for index in range(4)]
         for index, product in enumerate(products):
             m.d.sync += product.eq(a.word_select(index & 1, half) * b.word_select(index >> 1, half))

@@ -50,6 +50,7 @@ class Opcode(enum.IntEnum):
     EMIT = 25
     WAIT = 26  # for a sample
     END = 27  # takes the sample and goes back to WAIT
+    MINUS_PRODUCT = 28  # as PRODUCT, but it subtracts
 
 
 _BRANCHES = {"<": Opcode.LESS, ">=": Opcode.NOT_LESS, "==": Opcode.EQUAL, "!=": Opcode.NOT_EQUAL}
@@ -154,8 +155,8 @@ class _Lowering:
                 add(_Pending(Opcode[op.kind.upper()], dest, a, b))
 
     def _term(self, kind: str, args: list[Value], start: int) -> None:
-        if kind == "product":
-            self.code.append(_Pending(Opcode.PRODUCT, start, args[0], args[1]))
+        if kind in ("product", "minus_product"):
+            self.code.append(_Pending(Opcode[kind.upper()], start, args[0], args[1]))
             return
         address, count, age, offset, last = args
         stride, reads = (constant(last), constant(count)) if kind == "dot" else (1, 2 * constant(last))

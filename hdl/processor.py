@@ -174,9 +174,10 @@ class _Execute:
         m.d.comb += [
             multiplier.a.eq(self.a),
             multiplier.b.eq(self.b),
-            multiplier.add.eq(does(Opcode.PRODUCT)),
+            multiplier.add.eq(does(Opcode.PRODUCT, Opcode.MINUS_PRODUCT)),
+            multiplier.minus.eq(does(Opcode.MINUS_PRODUCT)),
         ]
-        with m.If(does(Opcode.PRODUCT, Opcode.DOT, Opcode.CORRELATE) & ~self.begun):
+        with m.If(does(Opcode.PRODUCT, Opcode.MINUS_PRODUCT, Opcode.DOT, Opcode.CORRELATE) & ~self.begun):
             m.d.comb += multiplier.start.eq(self.line.d)
         with m.If(self.line.opcode == Opcode.NARROW):
             m.d.comb += [shifter.value.eq(multiplier.total), shifter.saturate.eq(1)]
