@@ -96,7 +96,7 @@ def test_a_factory_gets_the_nominal_frequency_and_the_phases():
 
 
 def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "methods.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     exec(re.search("```python\n(.*?)```", page, re.DOTALL)[1], {})
     assert float(table_of(capsys.readouterr().out)["Peak"][4]) < 100
