@@ -12,7 +12,7 @@ from gridfreq.model.errors import InputError, ToolError
 REPORT_NAME = "report.json"
 REPORT_VERSION = 1
 _LARGEST_REPORT_BYTES = 1 << 20
-_UNCLOCKED = "$PACKER_GND_NET"
+UNCLOCKED = "$PACKER_GND_NET"
 """The clock of a DSP block without registers, through which nextpnr-ice40 times no path."""
 
 _USED = re.compile(r"^Info:\s+(\w+):\s+(\d+)/\s*\d+\s+\d+%", re.MULTILINE)
@@ -27,6 +27,19 @@ NOUNS = {
 }
 
 
+def cells_used(log: str) -> dict[str, int]:
+    """By nextpnr's name for each resource."""
+    return {cell: int(count) for cell, count in _USED.findall(log)}
+
+
+def routed_fmax_mhz(log: str) -> float | None:
+    return min((float(mhz) for _, mhz in _FMAX.findall(log.partition("Routing complete")[2])), default=None)
+
+
+def has_untimed_dsp(log: str) -> bool:
+    return any(UNCLOCKED in line for line in _CLOCK_LINES.findall(log))
+
+
 @dataclass(frozen=True)
 class Figures:
     """What nextpnr says of one run."""
@@ -38,15 +51,14 @@ class Figures:
 
     @staticmethod
     def from_log(board: Board, log: str) -> "Figures":
-        cells = {cell: int(count) for cell, count in _USED.findall(log)}
+        cells = cells_used(log)
         for allowance in board.budget.values():
             if allowance.cell not in cells:
                 raise ToolError(f"nextpnr's log does not say how many {allowance.cell} are used")
-        routed = log.partition("Routing complete")[2]
         return Figures(
             used={name: cells[allowance.cell] for name, allowance in board.budget.items()},
-            fmax_mhz=min((float(mhz) for _, mhz in _FMAX.findall(routed)), default=None),
-            untimed_dsp=any(_UNCLOCKED in line for line in _CLOCK_LINES.findall(log)),
+            fmax_mhz=routed_fmax_mhz(log),
+            untimed_dsp=has_untimed_dsp(log),
         )
 
     def failures(self, board: Board, expected_dsp: int) -> list[str]:
@@ -59,7 +71,7 @@ class Figures:
         if self.used["dsp"] != expected_dsp:
             found.append(f"it takes {self.used['dsp']} DSP blocks where {expected_dsp} are expected")
         if self.untimed_dsp:
-            found.append(f"a DSP block has no clock ({_UNCLOCKED}), so paths through it were not timed")
+            found.append(f"a DSP block has no clock ({UNCLOCKED}), so paths through it were not timed")
         clock_mhz = board.clock_hz / 1e6
         if self.fmax_mhz is None:
             found.append("it was not routed and timed")
