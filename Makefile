@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
 BUILD := $(BIN)/gridfreq build --board
 BITSTREAMS := icebreaker-tracker icebreaker-classic icebreaker-all ulx3s-all
 
 # $(call need,COMMAND,DEBIAN PACKAGE)
 need = command -v $(1) >/dev/null || { echo "$(1) is missing. On Debian or Ubuntu: sudo apt-get install $(2)" >&2; exit 2; }
 
-.PHONY: help demo test lint types bitstreams bench clean simulators $(BITSTREAMS)
+.PHONY: all help setup demo quick test lint types bitstreams bench clean simulators $(BITSTREAMS)
+
+all: setup help
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## /{printf "  make %-11s %s\n", $$1, $$2}' Makefile
@@ -19,30 +22,31 @@ $(READY): pyproject.toml constraints.txt
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
 	@touch $@
 
+setup: $(READY) ## Make .venv, and show editors and mypy where the modules are; plain `make` does this
+	@$(BIN)/python .ci/typing_paths.py
+
 simulators:
 	@$(call need,c++,g++)
 	@$(call need,perl,perl)
 
-demo: simulators $(READY) ## Measure a grid event with the model and the simulated hardware, and plot it
+demo: simulators setup ## Measure a grid event with the model and the simulated hardware, and plot it
 	@mkdir -p build
 	$(BIN)/gridfreq demo --plot build/demo.png
 
-test: simulators $(READY) ## Run every test; narrow it with ARGS='tests/model -k tracker'
-	@command -v iverilog >/dev/null || echo "iverilog is missing, so the four-state tests will be skipped. On Debian or Ubuntu: sudo apt-get install iverilog" >&2
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile $(ARGS)
+quick: setup ## Run the tests that need no simulator or FPGA tool
+	$(PYTEST) --dist worksteal --quick -rfE $(ARGS)
 
-lint: $(READY) ## Run ruff on all code and mypy on the source
+test: simulators setup ## Run every test; narrow it with ARGS='tests/model -k tracker'
+	@command -v iverilog >/dev/null || echo "iverilog is missing, so the four-state tests will be skipped. On Debian or Ubuntu: sudo apt-get install iverilog" >&2
+	$(PYTEST) --dist loadfile $(ARGS)
+
+lint: setup ## Run ruff on all code and mypy on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@$(MAKE) --no-print-directory types
+	$(BIN)/mypy
 
-# mypy cannot follow setuptools' package-dir, so it reads a tree of links laid out as the wheel is.
-types: $(READY)
-	@mkdir -p build && tree=$$(mktemp -d build/typed.XXXXXX) && mkdir $$tree/gridfreq \
-	&& (cd $$tree/gridfreq && ln -s ../../../host/* ../../../hdl ../../../boards ../../../sim . \
-	    && ln -s ../../../python_model model) \
-	&& (cd $$tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p gridfreq); \
-	status=$$?; rm -rf $$tree; exit $$status
+types: setup
+	$(BIN)/mypy
 
 bitstreams: $(BITSTREAMS) ## Place and route four builds into build/, each within its board's budget
 
@@ -55,7 +59,7 @@ icebreaker-all: $(READY)
 ulx3s-all: $(READY)
 	$(BUILD) ulx3s --methods tracker,orthogonal,bfunction --profile both -o build/$@
 
-bench: simulators $(READY) ## Measure again and rewrite the tables in docs/; narrow it with TOPICS=engines
+bench: simulators setup ## Measure again and rewrite the tables in docs/; narrow it with TOPICS=engines
 	@test -n "$(TOPICS)" || $(MAKE) --no-print-directory bitstreams
 	$(BIN)/python -m gridfreq.bench $(TOPICS)
 

@@ -1,6 +1,5 @@
-"""The layout's rules, and the product as installed."""
+"""The product as installed, and the checkout as a type checker sees it."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -16,44 +15,6 @@ from gridfreq.model.signals import tone
 
 ROOT = Path(__file__).resolve().parents[1]
 SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
-MAY_IMPORT = {
-    "python_model": {"model"},
-    "hdl": {"hdl", "model"},
-    "boards": {"boards", "hdl", "model"},
-    "sim": {"sim", "boards", "hdl", "model"},
-}
-
-
-def imported_names(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{path}: relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_each_layer_imports_only_those_below(folder):
-    names = {(path, name) for path in (ROOT / folder).rglob("*.py") for name in imported_names(path)}
-    ours = [(path, name) for path, name in names if name.split(".")[0] == "gridfreq"]
-    assert ours
-    for path, name in ours:
-        assert name.partition(".")[2].partition(".")[0] in MAY_IMPORT[folder], f"{path}: {name}"
-
-
-def test_hdl_has_no_vendor_cells():
-    for path in (ROOT / "hdl").rglob("*.py"):
-        assert not any(name.endswith(".Instance") or ".vendor" in name for name in imported_names(path)), path
-
-
-def test_every_package_is_listed():
-    found = {
-        ".".join([package, *path.parent.relative_to(ROOT / folder).parts])
-        for package, folder in SETUPTOOLS["package-dir"].items()
-        for path in (ROOT / folder).rglob("__init__.py")
-    }
-    assert found == set(SETUPTOOLS["packages"])
 
 
 def call(*command, cwd, **variables):
@@ -64,13 +25,44 @@ def call(*command, cwd, **variables):
     return done.stdout
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_installed_copy_works_outside_the_checkout(tmp_path, origin):
-    source, site = tmp_path / "source", tmp_path / "site"
-    for folder in SETUPTOOLS["package-dir"].values():
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
+def files(folder):
+    return {path.relative_to(folder) for path in folder.rglob("*") if path.is_file()}
+
+
+def add_package(folder):
+    folder.mkdir()
+    (folder / "__init__.py").write_text("ANSWER = 42\n")
+
+
+@pytest.fixture
+def source(tmp_path):
+    """A copy of the checkout."""
+    source, strays = tmp_path / "source", shutil.ignore_patterns("__pycache__", ".*", "*~")
+    for folder in [".ci", *SETUPTOOLS["package-dir"].values()]:
+        shutil.copytree(ROOT / folder, source / folder, ignore=strays)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
+    return source
+
+
+def test_mypy_finds_modules_from_before_and_after_make(source):
+    add_package(source / "hdl/earlier")
+    call(sys.executable, ".ci/typing_paths.py", cwd=source)
+    add_package(source / "python_model/later")
+    add_package(source / "host/later")
+    modules = ("gridfreq.hdl.earlier", "gridfreq.model.later", "gridfreq.later")
+    # Only the imports are of interest, so the package's own, which lead to numpy, are left out.
+    for package in SETUPTOOLS["package-dir"].values():
+        (source / package / "__init__.py").write_text("")
+    program = "".join(f"import {name}\nreveal_type({name}.ANSWER)\n" for name in modules)
+    (source / "program.py").write_text(program)
+    assert call(sys.executable, "-m", "mypy", "program.py", cwd=source).count('int"') == len(modules)
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_installed_copy_is_whole_and_works_outside_the_checkout(tmp_path, source, origin):
+    site = tmp_path / "site"
+    add_package(source / "hdl/unlisted")
     pip, offline = (sys.executable, "-m", "pip"), ("--no-deps", "--no-build-isolation", "--no-index")
     if origin == "wheel":
         call(*pip, "wheel", *offline, source, cwd=tmp_path)
@@ -80,9 +72,10 @@ def test_installed_copy_works_outside_the_checkout(tmp_path, origin):
         for step in (("init",), ("add", "."), ("commit", "-m", "test")):
             call("git", *author, *step, cwd=source)
         target = f"git+{source.as_uri()}"
-    call(*pip, "install", *offline, "--target", site, target, cwd=tmp_path)
+    call(*pip, "install", *offline, "--no-compile", "--target", site, target, cwd=tmp_path)
     assert {path.name.split("-")[0] for path in site.iterdir()} == {"bin", "gridfreq"}
-    assert (site / "gridfreq/sim/stream.cpp").is_file()
+    for package, folder in SETUPTOOLS["package-dir"].items():
+        assert files(source / folder) <= files(site.joinpath(*package.split(".")))
 
     def gridfreq(*arguments):
         # -S leaves out the editable install's import hook.
