@@ -1,8 +1,8 @@
 """The integer subset of Python in which the engines are written.
 
 A program is an ordinary object with a method `step(inputs, out)`, called once a sample. It runs as
-it stands, slowly. `trace` flattens it to a list of operations, from which `Machine` makes a fast
-numba function and `gridfreq.hdl.Processor` makes hardware, so that there is one source for all three.
+it stands, slowly. `trace` flattens it to a list of operations, from which `Machine` makes
+machine code and `gridfreq.hdl.Processor` makes hardware, so that there is one source for all three.
 
 - `__init__` is any Python. What it leaves in an attribute is a constant, unless `step` assigns that
   attribute: then it is state, and that is its value after reset. Attributes may also hold other such

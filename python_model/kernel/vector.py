@@ -1,91 +1,104 @@
-"""Sums of products and saturation for the compiled model, written directly for LLVM.
+"""Sums of products and saturation for the compiled model.
 
 The loops that LLVM makes by itself are several times slower at these lengths: they end in long scalar
-tails, gather their strided operands, and stall on the word that was stored a moment before.
+tails, gather their strided operands, and stall on the word that was stored a moment before. So the newest
+word goes alone, and the rest in whole blocks.
 """
 
-from typing import Any
-
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
+from gridfreq.model.kernel.llvm_text import Function
 from gridfreq.model.kernel.primitives import WORD_MAX
 
-LANES = 8
-"""`dot` reads, and ignores, up to this many words beyond the end of each operand."""
+LANES = 16
+"""Words in a block. A sum reads, and ignores, up to this many beyond the end of each operand."""
 
-_LONG = ir.IntType(64)
-_LONGS = ir.VectorType(_LONG, LANES)
-_WORDS = ir.VectorType(ir.IntType(32), LANES)
+_WORDS = f"<{LANES} x i32>"
+_LONGS = f"<{LANES // 2} x i64>"
+_THIRTY_TWO = "<" + ", ".join(["i64 32"] * (LANES // 2)) + ">"
+_LANE_NUMBERS = "<" + ", ".join(f"i32 {lane}" for lane in range(LANES)) + ">"
+_REDUCE = f"i64 @llvm.vector.reduce.add.v{LANES // 2}i64"
 
-
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
-    return builder.gep(context.make_array(kind)(context, builder, array).data, [start])
-
-
-@intrinsic
-def dot(typing: Any, left: Any, start: Any, count: Any, right: Any, first: Any) -> Any:
-    """The sum of `left[start + k] * right[first + k]` for k below `count`, which is at least 1."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointers = [_pointer(context, builder, signature.args[i], args[i], args[i + 1]) for i in (0, 3)]
-
-        def products(index: Any) -> Any:
-            blocks = (builder.bitcast(builder.gep(p, [index]), _WORDS.as_pointer()) for p in pointers)
-            return builder.mul(*(builder.sext(builder.load(block, align=4), _LONGS) for block in blocks))
-
-        # The newest word goes alone, then whole blocks, then one block with its spare lanes zeroed.
-        result = builder.mul(*(builder.sext(builder.load(p), _LONG) for p in pointers))
-        rest = builder.sub(args[2], _LONG(1))
-        spare = builder.and_(rest, _LONG(LANES - 1))
-        tail = builder.sub(args[2], spare)
-        spread = builder.insert_element(_LONGS(None), spare, _LONG(0))
-        spread = builder.shuffle_vector(spread, spread, _WORDS(None))
-        wanted = builder.icmp_signed("<", _LONGS(list(range(LANES))), spread)
-        total = cgutils.alloca_once_value(builder, builder.select(wanted, products(tail), _LONGS(None)))
-        with cgutils.for_range_slice(builder, _LONG(1), tail, _LONG(LANES)) as (index, _):
-            builder.store(builder.add(builder.load(total), products(index)), total)
-        reduce = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(_LONG, [_LONGS]), f"llvm.vector.reduce.add.v{LANES}i64"
-        )
-        return builder.add(result, builder.call(reduce, [builder.load(total)]))
-
-    return types.int64(left, types.int64, types.int64, right, types.int64), generate
+DECLARATIONS = f"declare {_REDUCE}({_LONGS})"
 
 
-@intrinsic
-def strided(typing: Any, left: Any, start: Any, count: Any, right: Any, first: Any, stride: Any) -> Any:
-    """The sum of `left[start + k] * right[first + k * stride]` for k below `count`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        taps, samples = (_pointer(context, builder, signature.args[i], args[i], args[i + 1]) for i in (0, 3))
-        total = cgutils.alloca_once_value(builder, _LONG(0))
-        with cgutils.for_range(builder, args[2]) as loop:
-            tap = builder.load(builder.gep(taps, [loop.index]))
-            # An atomic load is an ordinary one that the vectoriser leaves alone.
-            sample = builder.load_atomic(
-                builder.gep(samples, [builder.mul(loop.index, args[5])]), "monotonic", 4
-            )
-            product = builder.mul(builder.sext(tap, _LONG), builder.sext(sample, _LONG))
-            builder.store(builder.add(builder.load(total), product), total)
-        return builder.load(total)
-
-    return types.int64(left, types.int64, types.int64, right, types.int64, types.int64), generate
+def _halves(code: Function, block: str) -> tuple[str, str]:
+    """The even words and the odd words, widened where they lie, which needs no shuffle."""
+    pairs = code.value(f"bitcast {_WORDS} {block} to {_LONGS}")
+    raised = code.value(f"shl {_LONGS} {pairs}, {_THIRTY_TWO}")
+    low, high = (code.value(f"ashr {_LONGS} {part}, {_THIRTY_TWO}") for part in (raised, pairs))
+    return low, high
 
 
-@intrinsic
-def saturate(typing: Any, value: Any) -> Any:
+def _add_products(code: Function, total: str, left: str, right: str) -> None:
+    pairs = zip(_halves(code, left), _halves(code, right), strict=True)
+    low, high = (code.value(f"mul {_LONGS} {a}, {b}") for a, b in pairs)
+    code.add_to(total, _LONGS, code.value(f"add {_LONGS} {low}, {high}"))
+
+
+def _product(code: Function, left: str, right: str) -> str:
+    return code.value(f"mul i64 {code.long(code.load(left))}, {code.long(code.load(right))}")
+
+
+def _finish(code: Function, total: str, left: str, right: str) -> str:
+    older = code.value(f"call {_REDUCE}({_LONGS} {code.value(f'load {_LONGS}, ptr {total}')})")
+    return code.value(f"add i64 {older}, {_product(code, left, right)}")
+
+
+def _block(code: Function, operand: str, index: str) -> str:
+    return code.load(code.at(code.at(operand, 1), index), _WORDS)
+
+
+def dot(code: Function, taps: str, words: str, count: str) -> str:
+    """The sum of `taps[k] * words[k]` for k below `count`. `LANES` zeros must follow the taps."""
+    total = code.slot(_LONGS, "zeroinitializer")
+    code.loop(
+        code.value(f"sub i64 {count}, 1"),
+        LANES,
+        lambda index: _add_products(code, total, _block(code, taps, index), _block(code, words, index)),
+    )
+    return _finish(code, total, taps, words)
+
+
+def correlate(code: Function, left: str, right: str, count: str) -> str:
+    """The sum of `left[k] * right[k]` for k below `count`, which is at least 1."""
+    total, rest = code.slot(_LONGS, "zeroinitializer"), code.value(f"sub i64 {count}, 1")
+    whole = code.value(f"and i64 {rest}, {-LANES}")
+
+    def add_block(index: str) -> None:
+        _add_products(code, total, _block(code, left, index), _block(code, right, index))
+
+    any_whole = code.value(f"icmp ne i64 {whole}, 0")
+    code.branch(any_whole, lambda: code.loop(whole, LANES, add_block), lambda: None)
+    spare = code.value(f"trunc i64 {code.value(f'sub i64 {rest}, {whole}')} to i32")
+    first = code.value(f"insertelement {_WORDS} zeroinitializer, i32 {spare}, i32 0")
+    spread = code.value(f"shufflevector {_WORDS} {first}, {_WORDS} zeroinitializer, {_WORDS} zeroinitializer")
+    wanted, last = code.value(f"icmp slt {_WORDS} {_LANE_NUMBERS}, {spread}"), _block(code, left, whole)
+    last = code.value(f"select <{LANES} x i1> {wanted}, {_WORDS} {last}, {_WORDS} zeroinitializer")
+    _add_products(code, total, last, _block(code, right, whole))
+    return _finish(code, total, left, right)
+
+
+def strided(code: Function, taps: str, words: str, count: str, stride: str) -> str:
+    """The sum of `taps[k] * words[k * stride]` for k below `count`, which is at least 1."""
+    total = code.slot("i64", "0")
+
+    def add_product(index: str) -> None:
+        word = code.at(words, code.value(f"mul i64 {index}, {stride}"))
+        code.add_to(total, "i64", _product(code, code.at(taps, index), word))
+
+    code.loop(count, 1, add_product)
+    return code.value(f"load i64, ptr {total}")
+
+
+def saturate(code: Function, value: str) -> str:
     """Clamp to a word. It is a branch that is hardly ever taken, so nothing waits for the comparison."""
+    result = code.slot("i64", value)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = cgutils.alloca_once_value(builder, args[0])
-        wrapped = builder.sext(builder.trunc(args[0], ir.IntType(32)), _LONG)
-        with cgutils.if_unlikely(builder, builder.icmp_signed("!=", wrapped, args[0])):
-            # An empty statement of assembly keeps LLVM from turning the branch back into a selection.
-            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
-            builder.store(builder.xor(builder.ashr(args[0], _LONG(63)), _LONG(WORD_MAX)), result)
-        return builder.load(result)
+    def limit() -> None:
+        # An empty statement of assembly keeps LLVM from turning the branch back into a selection.
+        code.do('call void asm sideeffect "", ""() nounwind willreturn memory(inaccessiblemem: readwrite)')
+        sign = code.value(f"ashr i64 {value}, 63")
+        code.do(f"store i64 {code.value(f'xor i64 {sign}, {WORD_MAX}')}, ptr {result}")
 
-    return types.int64(types.int64), generate
+    wrapped = code.long(code.value(f"trunc i64 {value} to i32"))
+    code.branch(code.value(f"icmp ne i64 {wrapped}, {value}"), limit, lambda: None, rare=True)
+    return code.value(f"trunc i64 {code.value(f'load i64, ptr {result}')} to i32")

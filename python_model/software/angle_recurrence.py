@@ -2,10 +2,10 @@
 
 import math
 
-import numba
 import numpy as np
 
 from gridfreq.model.readings import Floats
+from gridfreq.model.software.compiling import compiled
 from gridfreq.model.software.method import Estimates, Method
 from gridfreq.model.software.streams import Filter, History, Retimer, Values, average, lowpass, ratio
 
@@ -23,7 +23,7 @@ def chord_angles(volts: Floats, lookback: int) -> Floats:
     return np.arctan2(np.copysign(lookback, rise), np.abs(rise))
 
 
-@numba.njit(cache=True)
+@compiled
 def interpolate(earlier: float, before: float, after: float) -> float:
     """Where, from 0 at `before` to 1 at `after`, three values cross zero: by a parabola, else a line."""
     bend, slope = (after + earlier) / 2 - before, (after - earlier) / 2
@@ -35,7 +35,7 @@ def interpolate(earlier: float, before: float, after: float) -> float:
     return before / (before - after)
 
 
-@numba.njit(cache=True)
+@compiled
 def recurrences(angles: Floats, window: int) -> Floats:
     """For each angle from `window` on, the samples back to the fourth change of sign in its differences.
 

@@ -2,10 +2,10 @@
 
 import functools
 
-import numba
 import numpy as np
 
 from gridfreq.model.readings import Floats
+from gridfreq.model.software.compiling import compiled
 from gridfreq.model.software.method import Estimates, Method
 from gridfreq.model.software.streams import History, Values
 
@@ -28,7 +28,7 @@ def filter_table(entries: int) -> Values:
     return (rows[:, 0] - 1j * rows[:, HARMONICS]) / 2
 
 
-@numba.njit(cache=True)
+@compiled
 def _iterate(wave: Values, table: Values, step: float) -> tuple[Floats, Values]:
     """The step between each two windows, and the phasor between them.
 

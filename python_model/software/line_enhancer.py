@@ -1,9 +1,9 @@
 """An adaptive line enhancer: a recursive least-squares lattice that predicts the signal from its past."""
 
-import numba
 import numpy as np
 
 from gridfreq.model.readings import Floats
+from gridfreq.model.software.compiling import compiled
 from gridfreq.model.software.streams import Delay, Values
 
 ORDER = 10
@@ -13,7 +13,7 @@ _FLOOR = 1e-14
 """Added to each error energy, so that silence or a perfect tone divides by something."""
 
 
-@numba.njit(cache=True)
+@compiled
 def _predict(delayed: Floats, wanted: Floats, forgetting: float, state: Floats) -> Floats:
     """The a priori lattice with error feedback, which stays accurate on a nearly singular input."""
     forward_energy, backward_energy, forward_gain, backward_gain = state[0], state[1], state[2], state[3]

@@ -2,7 +2,6 @@
 
 import math
 
-import numba
 import numpy as np
 
 from gridfreq.model.design import Design
@@ -11,6 +10,7 @@ from gridfreq.model.engines.method import tracked_range_hz
 from gridfreq.model.engines.supervisor import Supervisor
 from gridfreq.model.engines.taps import gain, hamming, orthogonal_pair, slope
 from gridfreq.model.readings import Floats
+from gridfreq.model.software.compiling import compiled
 from gridfreq.model.software.line_enhancer import LineEnhancer
 from gridfreq.model.software.method import Estimates, Method
 from gridfreq.model.software.streams import Delay, Filter, History, Values, lowpass
@@ -23,7 +23,7 @@ def kaiser(design: Design) -> Floats:
     return lowpass(design.samples(103 / 80), design.nominal_hz / design.sample_rate_hz, beta=3.8)
 
 
-@numba.njit(cache=True)
+@compiled
 def _follow(
     i: Values, q: Values, table: Floats, fastest: float, weighted: bool, past: Floats
 ) -> tuple[Floats, Values]:

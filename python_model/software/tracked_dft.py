@@ -1,10 +1,10 @@
 """The DFT phasor with a sampling clock that follows the frequency (Cockerham 2016, figure 22)."""
 
-import numba
 import numpy as np
 
 from gridfreq.model.design import SAMPLES_PER_CYCLE
 from gridfreq.model.readings import Floats
+from gridfreq.model.software.compiling import compiled
 from gridfreq.model.software.method import HIGHEST_HZ, Estimates, Method
 from gridfreq.model.software.streams import History, Retimer, Values
 
@@ -14,7 +14,7 @@ LAG_CYCLES = 2
 """The clock's time constant."""
 
 
-@numba.njit(cache=True)
+@compiled
 def _cubic(values: Values, index: int, share: float) -> complex:
     a, b, c, d = values[index - 1], values[index], values[index + 1], values[index + 2]
     return b + share * (
@@ -22,7 +22,7 @@ def _cubic(values: Values, index: int, share: float) -> complex:
     )
 
 
-@numba.njit(cache=True)
+@compiled
 def _track(
     wave: Values, start: int, clock: Floats, ring: Floats, mixed: Values, slowest: float, fastest: float
 ) -> Floats:
