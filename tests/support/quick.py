@@ -4,14 +4,13 @@ Nothing is marked by hand, so a new test cannot be on the wrong side.
 """
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
 from amaranth.back import verilog
 
 from support.no_tools import sitecustomize
-
-_RECORD = pytest.StashKey[Path]()
 
 
 def pytest_addoption(parser):
@@ -22,35 +21,26 @@ def _skip(tool):
     pytest.skip(f"needs {tool}")
 
 
+def _child_was_refused(*_):
+    """The test may be waiting for that child, so it is interrupted; once, however many children it has."""
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+    _skip("a tool, in a command that it runs")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _tools_refused(pytestconfig, tmp_path_factory):
     if pytestconfig.getoption("quick"):
         mocks = tmp_path_factory.getbasetemp()
-        record = pytestconfig.stash[_RECORD] = mocks / "refused"
         sitecustomize.refuse_tools(mocks, _skip)
         # This ends in Yosys, but only after seconds of elaboration.
         verilog.convert = lambda *_, **__: _skip("yosys")
         paths = filter(None, [str(Path(sitecustomize.__file__).parent), os.environ.get("PYTHONPATH")])
-        os.environ.update(QUICK_RECORD=str(record), QUICK_MOCKS=str(mocks), PYTHONPATH=os.pathsep.join(paths))
+        os.environ.update(
+            QUICK_PID=str(os.getpid()), QUICK_MOCKS=str(mocks), PYTHONPATH=os.pathsep.join(paths)
+        )
 
 
-def _skipping_if_refused(item):
-    """Whatever came of a refusal in a child process becomes a skip."""
-    try:
-        return (yield)
-    finally:
-        record = item.config.stash.get(_RECORD, None)
-        if record and record.exists():
-            tool = record.read_text()
-            record.unlink()
-            _skip(tool)
-
-
-@pytest.hookimpl(wrapper=True)
+@pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
-    return (yield from _skipping_if_refused(item))
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call(item):
-    return (yield from _skipping_if_refused(item))
+    if item.config.getoption("quick"):
+        signal.signal(signal.SIGUSR1, _child_was_refused)

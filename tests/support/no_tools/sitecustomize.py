@@ -6,6 +6,7 @@ every command that a test starts.
 
 import os
 import re
+import signal
 import subprocess
 from pathlib import Path
 
@@ -20,7 +21,7 @@ def _tool(command, mocks):
     if path.is_relative_to(mocks):
         return None
     if path.name.startswith(("perl", "python")) and arguments:
-        path = Path(arguments[arguments[0] == "-m"])
+        path = Path(arguments[1] if arguments[0] == "-m" else arguments[0])
     return path.name if _TOOL.search(path.name) else None
 
 
@@ -37,7 +38,7 @@ def refuse_tools(mocks, refuse):
 
 
 def _report_and_exit(tool):
-    Path(os.environ["QUICK_RECORD"]).write_text(tool)
+    os.kill(int(os.environ["QUICK_PID"]), signal.SIGUSR1)
     raise SystemExit(f"pytest --quick does not run {tool}")
 
 
