@@ -7,14 +7,20 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.arithmetic import WORD
+from gridfreq.hdl.limits import check_clock, check_payloads
 from gridfreq.hdl.processor import Processor
 from gridfreq.model.design import Design
 from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.formats import MEASUREMENT_WORDS, SAMPLE_BITS, Sample
+from gridfreq.model.instrument.protected import ProtectedMeterProgram
 from gridfreq.model.instrument.relay import RelayInputs, RelayProgram, RelaySettings
 
 SAMPLE = data.StructLayout(dict.fromkeys("abc", signed(SAMPLE_BITS)) | {"fault": 1})
 MEASUREMENT = data.StructLayout(dict.fromkeys(MEASUREMENT_WORDS, WORD))
+
+
+def _with(layout: data.StructLayout, **fields: Any) -> data.StructLayout:
+    return data.StructLayout({**layout.members, **fields})
 
 
 class Block(wiring.Component):
@@ -24,10 +30,26 @@ class Block(wiring.Component):
     A result is valid at most `latency` clocks after an idle block took its input, and a payload can
     be taken every `clocks_per_sample`. `i.ready` is high after reset, but the first result waits
     `reset_clocks` longer.
+
+    With `meters` above 1, both payloads end in a field `meter`, and each meter has its own state. They
+    may come in any order, and results keep that order. A payload for a meter that does not exist is
+    taken and dropped: it gives no result and changes nothing.
     """
 
-    def __init__(self, source: Any, inputs: type, takes: data.StructLayout, gives: data.StructLayout) -> None:
-        self.processor = Processor(source, inputs)
+    def __init__(
+        self,
+        source: Any,
+        inputs: type,
+        takes: data.StructLayout,
+        gives: data.StructLayout,
+        *,
+        meters: int = 1,
+    ) -> None:
+        self.processor, self.meters = Processor(source, inputs, meters=meters), meters
+        check_payloads(self.processor.program, takes, gives, meters)
+        self._words = list(gives.members)
+        if meters > 1:
+            takes, gives = (_with(layout, meter=range(meters)) for layout in (takes, gives))
         self.clocks_per_sample = self.latency = self.processor.clocks_per_sample
         self.reset_clocks = self.processor.reset_clocks
         super().__init__({"i": In(stream.Signature(takes)), "o": Out(stream.Signature(gives))})
@@ -37,13 +59,16 @@ class Block(wiring.Component):
         m.submodules.processor = processor = self.processor
         taken = Signal(self.i.payload.shape(), reset_less=True)
         m.d.comb += self.i.ready.eq(~processor.i.valid)
-        m.d.comb += [processor.i.payload[name].eq(taken[name]) for name in processor.program.inputs]
+        m.d.comb += [processor.i.payload[name].eq(taken[name]) for name, _ in processor.i.payload.shape()]
+        wanted = self.i.valid
+        if self.meters > 1:
+            wanted &= self.i.payload.meter < self.meters
         with m.If(self.i.ready):
-            m.d.sync += [taken.eq(self.i.payload), processor.i.valid.eq(self.i.valid)]
+            m.d.sync += [taken.eq(self.i.payload), processor.i.valid.eq(wanted)]
         with m.Elif(processor.i.ready):
             m.d.sync += processor.i.valid.eq(0)
 
-        names = list(self.o.payload.shape().members)
+        names = self._words
         words = [Signal(WORD, reset_less=True, name=name) for name in names]
         count = Signal(range(len(words) + 1))
         m.d.comb += [self.o.payload[name].eq(word) for name, word in zip(names, words, strict=True)]
@@ -52,20 +77,37 @@ class Block(wiring.Component):
             m.d.sync += count.eq(0)
         with m.Elif(processor.o.valid & processor.o.ready):
             m.d.sync += [Cat(words).eq(Cat(*words[1:], processor.o.payload)), count.eq(count + 1)]
+        if self.meters > 1:
+            # Before a result is taken, `taken` may move on to another meter's payload.
+            meter = Signal.like(taken.meter, reset_less=True)
+            with m.If(~self.o.valid):
+                m.d.sync += meter.eq(taken.meter)
+            m.d.comb += self.o.payload.meter.eq(meter)
         return m
 
 
 class Core(Block):
-    """The engine of a `Design`: a `SAMPLE` in, a `MEASUREMENT` out. Every method has these ports."""
+    """The engine of a `Design`: a `SAMPLE` in, a `MEASUREMENT` out. Every method has these ports.
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
-        super().__init__(MeterProgram(design), Sample, SAMPLE, MEASUREMENT)
+    A `relay` runs on the same datapath, and adds the field `trips`, a bit for each stage, to every
+    measurement. `meters` inputs share the datapath, as in `Block`; each gives the words that it would give
+    alone. `least_clock_hz` keeps up with all of them.
+    """
+
+    def __init__(self, design: Design, *, meters: int = 1, relay: RelaySettings | None = None) -> None:
+        self.design, self.relay = design, relay
+        program = MeterProgram(design) if relay is None else ProtectedMeterProgram(design, relay)
+        gives = MEASUREMENT if relay is None else _with(MEASUREMENT, trips=len(relay.stages))
+        super().__init__(program, Sample, SAMPLE, gives, meters=meters)
+        check_clock(self.clocks_per_sample * design.sample_rate_hz, meters)
+        self.least_clock_hz = self.clocks_per_sample * design.sample_rate_hz * meters
 
 
 class RelayCore(Block):
-    """The relay: a `MEASUREMENT` in, a bit for each stage out."""
+    """The relay: a `MEASUREMENT` in, a bit for each stage out. `meters` is as in `Block`."""
 
-    def __init__(self, settings: RelaySettings, sample_rate_hz: float) -> None:
+    def __init__(self, settings: RelaySettings, sample_rate_hz: float, *, meters: int = 1) -> None:
         trips = data.StructLayout({"trips": len(settings.stages)})
-        super().__init__(RelayProgram(settings, sample_rate_hz), RelayInputs, MEASUREMENT, trips)
+        super().__init__(
+            RelayProgram(settings, sample_rate_hz), RelayInputs, MEASUREMENT, trips, meters=meters
+        )

@@ -4,6 +4,7 @@ import enum
 import heapq
 from dataclasses import dataclass, field
 
+from gridfreq.hdl import limits
 from gridfreq.model.kernel.program import (
     Block,
     Compare,
@@ -51,6 +52,7 @@ class Opcode(enum.IntEnum):
     WAIT = 26  # for a sample
     END = 27  # takes the sample and goes back to WAIT
     MINUS_PRODUCT = 28  # as PRODUCT, but it subtracts
+    NEXT_METER = 29  # goes back to the first instruction, until every meter's state is set
 
 
 _BRANCHES = {"<": Opcode.LESS, ">=": Opcode.NOT_LESS, "==": Opcode.EQUAL, "!=": Opcode.NOT_EQUAL}
@@ -84,22 +86,31 @@ class Instruction:
 @dataclass
 class Microcode:
     instructions: list[Instruction]
-    """The first few run once after reset and set the state that does not start at 0."""
+    """The first few run after reset, once for each meter, and set the state that does not start at 0."""
     loop_start: int
     constants: list[int]
-    """The first registers. The rest are cleared by reset."""
+    """The first registers. The rest are cleared by reset, and each meter has its own."""
     registers: int
+    """As one meter sees them."""
     clocks_per_sample: int
     """By the longest path, when nothing waits on a stream."""
+    longest_count: int
+    """The most that a COUNT can set."""
     opcodes: set[Opcode] = field(init=False)
 
     def __post_init__(self) -> None:
         self.opcodes = {instruction.opcode for instruction in self.instructions}
 
+    @property
+    def own_registers(self) -> int:
+        """Those that each meter has to itself."""
+        return self.registers - len(self.constants)
+
 
 class _Lowering:
     def __init__(self) -> None:
         self.code: list[_Pending] = []
+        self.longest_count = 1
 
     def block(self, block: Block) -> None:
         for item in block:
@@ -141,7 +152,7 @@ class _Lowering:
                     )
                 )
             case "divide":
-                add(_Pending(Opcode.COUNT, 0, _ZERO, rest[0]))
+                self._count(_ZERO, rest[0], most=constant(rest[0]))
                 add(_Pending(Opcode.DIVIDE, dest, a, b, clocks=(constant(rest[0]) + 1) // 2 + 2))
             case "load" | "lookup":
                 add(_Pending(Opcode[op.kind.upper()], dest, a, b, clocks=2))
@@ -159,9 +170,14 @@ class _Lowering:
             self.code.append(_Pending(Opcode[kind.upper()], start, args[0], args[1]))
             return
         address, count, age, offset, last = args
-        stride, reads = (constant(last), constant(count)) if kind == "dot" else (1, 2 * constant(last))
-        self.code.append(_Pending(Opcode.COUNT, stride, address, count))
+        stride, most = (constant(last), constant(count)) if kind == "dot" else (1, constant(last))
+        self._count(address, count, most, stride)
+        reads = most if kind == "dot" else 2 * most
         self.code.append(_Pending(Opcode[kind.upper()], start, age, offset, clocks=reads + 1))
+
+    def _count(self, address: Value, count: Value, most: int, stride: int = 0) -> None:
+        self.longest_count = max(self.longest_count, most)
+        self.code.append(_Pending(Opcode.COUNT, stride, address, count))
 
 
 def _allocate(code: list[_Pending], state: list[Var]) -> tuple[dict[object, int], list[int], int]:
@@ -195,15 +211,22 @@ def _longest_path(code: list[_Pending], start: int) -> int:
     return remaining[start]
 
 
-def assemble(program: Program) -> Microcode:
+def assemble(program: Program, meters: int = 1) -> Microcode:
+    """Raises `DesignError` for a program that is beyond the processor's `limits`."""
+    limits.check_program(program, meters)
     lowering = _Lowering()
     code = lowering.code
     code += [_Pending(Opcode.ADD, word, Const(word.initial), _ZERO) for word in program.state if word.initial]
+    if meters > 1:
+        code.append(_Pending(Opcode.NEXT_METER))
     loop_start = len(code)
-    code.append(_Pending(Opcode.WAIT))
+    code.append(_Pending(Opcode.WAIT, clocks=1 if meters == 1 else 2))  # a clock to find the meter's words
     lowering.block(program.body)
     code.append(_Pending(Opcode.END))
+    limits.check_size("instructions", len(code), limits.MOST_INSTRUCTIONS)
     registers, constants, count = _allocate(code, program.state)
+    in_all = len(constants) + (count - len(constants)) * meters
+    limits.check_size("registers", in_all, limits.MOST_REGISTERS, meters)
 
     def number(value: Value | _Label | int, place: int) -> int:
         if isinstance(value, _Label):
@@ -216,4 +239,5 @@ def assemble(program: Program) -> Microcode:
         Instruction(line.opcode, *(number(value, place) for value in (line.d, line.a, line.b)))
         for place, line in enumerate(code)
     ]
-    return Microcode(instructions, loop_start, constants, count, _longest_path(code, loop_start))
+    clocks = _longest_path(code, loop_start)
+    return Microcode(instructions, loop_start, constants, count, clocks, lowering.longest_count)

@@ -8,8 +8,10 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.arithmetic import WORD, Divider, MultiplyAccumulate, Shifter
+from gridfreq.hdl.meters import Turns, first_word
 from gridfreq.hdl.microcode import Opcode, assemble
-from gridfreq.hdl.storage import History, Tables, rom
+from gridfreq.hdl.storage import Histories, History, Tables, rom
+from gridfreq.model.errors import DesignError
 from gridfreq.model.kernel.primitives import WORD_BITS
 from gridfreq.model.kernel.tracer import trace
 
@@ -23,15 +25,24 @@ class Processor(wiring.Component):
     There are three stages: fetch, read the registers, execute. A unit that the program does not use
     is left out. After reset it takes `reset_clocks` to clear its memories; from then on a sample
     takes at most `clocks_per_sample`, plus any that `o` is kept waiting.
+
+    With `meters` above 1 it keeps that many copies of the program's state and delay lines, and the
+    payload's last field, `meter`, says which a step is for. That must be below `meters`.
     """
 
-    def __init__(self, source: Any, inputs: type) -> None:
-        self.program = trace(source, inputs)
-        self.microcode = assemble(self.program)
-        self._clear_words = max(self.microcode.registers, History.depth_for(self.program.history_words))
-        self.clocks_per_sample = self.microcode.clocks_per_sample
-        self.reset_clocks = self._clear_words + self.microcode.loop_start + 2
-        payload = data.StructLayout(dict.fromkeys(self.program.inputs, WORD))
+    def __init__(self, source: Any, inputs: type, *, meters: int = 1) -> None:
+        self.program, self.meters = trace(source, inputs), meters
+        self.microcode = code = assemble(self.program, meters)
+        self._registers = len(code.constants) + code.own_registers * meters
+        self._clear_words = max(self._registers, History.depth_for(self.program.history_words * meters))
+        self.clocks_per_sample = code.clocks_per_sample
+        self.reset_clocks = self._clear_words + (code.loop_start + 1) * meters + 1
+        fields: dict[str, Any] = dict.fromkeys(self.program.inputs, WORD)
+        if meters > 1:
+            if "meter" in fields:
+                raise DesignError("with many meters, no input may be named meter: that is the tag")
+            fields["meter"] = range(meters)
+        payload = data.StructLayout(fields)
         super().__init__({"i": In(stream.Signature(payload)), "o": Out(stream.Signature(WORD))})
 
     def elaborate(self, platform: Any) -> Module:
@@ -43,7 +54,7 @@ class Processor(wiring.Component):
         )
         words = [layout.const(vars(line)).as_bits() for line in code.instructions]
         m.submodules.program = program = rom(words, layout.size)
-        m.submodules.registers = registers = Memory(shape=WORD, depth=code.registers, init=code.constants)
+        m.submodules.registers = registers = Memory(shape=WORD, depth=self._registers, init=code.constants)
         fetch, writer = program.read_port(), registers.write_port()
         left, right = (registers.read_port(transparent_for=[writer]) for _ in range(2))
 
@@ -56,9 +67,11 @@ class Processor(wiring.Component):
         next_address, fetched = Signal(range(program.depth)), Signal()
         advance = ~clearing & ~execute.stall
         target = Mux(execute.does(Opcode.END), code.loop_start, next_address + execute.line.d - 1)
+        if self.meters > 1:
+            target = Mux(execute.does(Opcode.NEXT_METER), 0, target)
         m.d.comb += [fetch.addr.eq(Mux(execute.jump, target, next_address)), fetch.en.eq(advance)]
         reading = layout(fetch.data[: layout.size])
-        m.d.comb += [left.addr.eq(reading.a), right.addr.eq(reading.b)]
+        m.d.comb += [left.addr.eq(execute.register(reading.a)), right.addr.eq(execute.register(reading.b))]
         m.d.comb += [left.en.eq(advance), right.en.eq(advance)]
         with m.If(advance):
             m.d.sync += [
@@ -71,9 +84,11 @@ class Processor(wiring.Component):
         execute.build(clearing, cleared)
         writes = execute.valid & ~execute.stall & (execute.line.opcode < Opcode.LESS)
         m.d.comb += [
-            writer.addr.eq(Mux(clearing, cleared, execute.line.d)),
+            writer.addr.eq(Mux(clearing, cleared, execute.register(execute.line.d))),
             writer.data.eq(execute.result),
-            writer.en.eq(writes | (clearing & (cleared >= len(code.constants)) & (cleared < code.registers))),
+            writer.en.eq(
+                writes | (clearing & (cleared >= len(code.constants)) & (cleared < self._registers))
+            ),
         ]
         return m
 
@@ -88,9 +103,19 @@ class _Execute:
         self.begun = Signal()
         """Low in an instruction's first clock."""
         self._sum = Signal(WORD)
-        self._remaining = Signal(12, reset_less=True)
+        code, meters = processor.microcode, processor.meters
+        self._remaining = Signal(code.longest_count.bit_length(), reset_less=True)
         self._stalls: list[Value] = []
         self._results: list[Value] = []
+        self._turns = Turns(meters) if meters > 1 else None
+        if self._turns is not None:
+            self._bank = first_word(m, self._turns.meter, meters, code.own_registers)
+
+    def register(self, number: Value) -> Value:
+        """The address of a register. The meters share the constants."""
+        if self._turns is None:
+            return number
+        return number + Mux(number < len(self.processor.microcode.constants), 0, self._bank)
 
     def uses(self, *opcodes: Opcode) -> bool:
         return bool(self.processor.microcode.opcodes.intersection(opcodes))
@@ -109,11 +134,17 @@ class _Execute:
             m.d.sync += self._remaining.eq(self.b)
         self._logic()
         self._streams()
+        if self._turns is not None:
+            self._take_turns(self._turns)
         if self.uses(Opcode.DIVIDE):
             self._divide()
         multiplier = self._multiply_and_shift()
-        if self.uses(Opcode.STORE, Opcode.LOOKUP):
-            self._memories(multiplier, clearing, cleared)
+        tables = self._tables() if self.uses(Opcode.LOOKUP, Opcode.DOT) else None
+        if self.uses(Opcode.STORE):
+            history = self._history(clearing, cleared)
+            if multiplier is not None and self.uses(Opcode.DOT, Opcode.CORRELATE):
+                self._sums(history, tables, multiplier)
+        self._stalls.append(self.does(Opcode.LOAD, Opcode.LOOKUP) & ~self.begun)
         result: Value = Const(0)
         for part in self._results:
             result |= part
@@ -142,14 +173,27 @@ class _Execute:
 
     def _streams(self) -> None:
         i, o = self.processor.i, self.processor.o
-        fields = Array(i.payload[name] for name in self.processor.program.inputs)
-        self._gives(self.does(Opcode.INPUT), fields[self.line.b[: (len(fields) - 1).bit_length()]])
+        if self.uses(Opcode.INPUT):
+            fields = Array(i.payload[name] for name in self.processor.program.inputs)
+            self._gives(self.does(Opcode.INPUT), fields[self.line.b[: (len(fields) - 1).bit_length()]])
         self.m.d.comb += [
             i.ready.eq(self.does(Opcode.END)),
             o.valid.eq(self.does(Opcode.EMIT)),
             o.payload.eq(self.a),
         ]
         self._stalls += [self.does(Opcode.WAIT) & ~i.valid, o.valid & ~o.ready]
+
+    def _take_turns(self, turns: Turns) -> None:
+        m, i = self.m, self.processor.i
+        m.submodules.turns = turns
+        m.d.comb += [
+            turns.tag.eq(i.payload.meter),
+            turns.offered.eq(i.valid & ~i.ready),
+            turns.next.eq(self.does(Opcode.NEXT_METER)),
+        ]
+        with m.If(turns.next):
+            m.d.comb += self.jump.eq(turns.more)
+        self._stalls.append(self.does(Opcode.WAIT) & ~turns.settled)
 
     def _divide(self) -> None:
         m, dividing = self.m, self.does(Opcode.DIVIDE)
@@ -184,29 +228,35 @@ class _Execute:
         self._stalls.append(does(Opcode.NARROW) & multiplier.busy)
         return multiplier
 
-    def _memories(self, multiplier: MultiplyAccumulate | None, clearing: Value, cleared: Value) -> None:
-        m, does = self.m, self.does
-        m.submodules.lines = history = History(self.processor.program.history_words)
-        m.submodules.constants = tables = Tables(self.processor.program.tables)
+    def _tables(self) -> Tables:
+        self.m.submodules.constants = tables = Tables(self.processor.program.tables)
+        self.m.d.comb += tables.address.eq(self._sum)
+        self._gives(self.does(Opcode.LOOKUP), tables.read_data)
+        return tables
+
+    def _history(self, clearing: Value, cleared: Value) -> History:
+        m, does, turns, words = self.m, self.does, self._turns, self.processor.program.history_words
+        history = History(words) if turns is None else Histories(words, self.processor.meters)
+        m.submodules.lines = history
+        if turns is not None:
+            m.d.comb += [history.meter.eq(turns.meter), history.rewind.eq(turns.next)]
+            m.d.comb += history.clearing.eq(clearing)
         m.d.comb += [
             history.offset.eq(Mux(clearing, cleared, Mux(does(Opcode.STORE), self.b, self._sum))),
             history.write.eq((clearing & (cleared < history.depth)) | does(Opcode.STORE)),
             history.write_data.eq(Mux(clearing, 0, self.a)),
             history.advance.eq(does(Opcode.END)),
-            tables.address.eq(self._sum),
         ]
-        self._stalls.append(does(Opcode.LOAD, Opcode.LOOKUP) & ~self.begun)
         self._gives(does(Opcode.LOAD), history.read_data)
-        self._gives(does(Opcode.LOOKUP), tables.read_data)
-        if multiplier is not None and self.uses(Opcode.DOT, Opcode.CORRELATE):
-            self._sums(history, tables, multiplier)
+        return history
 
-    def _sums(self, history: History, tables: Tables, multiplier: MultiplyAccumulate) -> None:
+    def _sums(self, history: History, tables: Tables | None, multiplier: MultiplyAccumulate) -> None:
         """DOT reads a tap and a sample each clock. CORRELATE reads its two samples in turn."""
         m, dot, correlate = self.m, self.does(Opcode.DOT), self.does(Opcode.CORRELATE)
-        first = Signal(max(len(history.offset), len(tables.address)), reset_less=True)
+        first = Signal(max(len(history.offset), len(tables.address) if tables else 0), reset_less=True)
         second = Signal.like(history.offset, reset_less=True)
-        stride = Signal(7, reset_less=True)
+        strides = [line.d for line in self.processor.microcode.instructions if line.opcode is Opcode.COUNT]
+        stride = Signal(max(strides).bit_length(), reset_less=True)
         held = Signal(WORD, reset_less=True)
         other_turn, arrived = Signal(), Signal()
         with m.If(self.does(Opcode.COUNT)):
@@ -223,13 +273,14 @@ class _Execute:
                 m.d.comb += history.offset.eq(second)
         with m.If(other_turn):
             m.d.comb += history.offset.eq(first)
-        with m.If(dot):
-            m.d.comb += tables.address.eq(first)
+        if tables:
+            with m.If(dot):
+                m.d.comb += tables.address.eq(first)
         with m.If(completes):
             m.d.sync += [first.eq(first + 1), self._remaining.eq(self._remaining - 1)]
         with m.If(arrived):
             m.d.comb += [
                 multiplier.a.eq(history.read_data),
-                multiplier.b.eq(Mux(correlate, held, tables.read_data)),
+                multiplier.b.eq(Mux(correlate, held, tables.read_data) if tables else held),
                 multiplier.add.eq(1),
             ]

@@ -8,14 +8,17 @@ from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from gridfreq.hdl.core import MEASUREMENT, SAMPLE, Core
+from gridfreq.hdl.core import Core
 from gridfreq.hdl.export import to_verilog
 from gridfreq.model import formats
 from gridfreq.model.design import Design
 from gridfreq.model.errors import InputError
+from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.readings import Reason
 
 INTERFACE_VERSION = 1
+EXTENDED_INTERFACE_VERSION = 2
+"""Version 1's ports, and those of many meters or of the relay."""
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
 
 _SHEET = """\
@@ -36,8 +39,21 @@ A transfer happens on a rising edge with valid and ready both high. Each sample 
   o_delay          samples * 2^{f.DELAY_FRACTION}: how long before its sample is the instant described
   o_reason         0 when valid; else the sum of
                    {reasons}
+{extensions}\
 Latency and sample spacing are at most {core.latency} clocks, so `clk` needs {megahertz:.2f} MHz or more.
 The first measurement after reset takes {core.reset_clocks} clocks longer."""
+
+_METERS = """\
+  i_meter          which of the {core.meters} meters the sample is for, from 0, in any order; a sample with
+                   a higher number is taken and dropped
+  o_meter          whose measurement this is; measurements keep the order of their samples
+"""
+
+_RELAY = """\
+  o_trips          bit k is 1 if the relay's stage k is tripped after this measurement
+{stages}
+  trips            the latest o_trips, held whatever o_valid and o_ready do; 0 after reset{whose}
+"""
 
 
 class _PlainPorts(wiring.Component):
@@ -45,8 +61,9 @@ class _PlainPorts(wiring.Component):
         self._core = core
         super().__init__(
             {"i_valid": In(1), "i_ready": Out(1), "o_valid": Out(1), "o_ready": In(1)}
-            | {f"i_{name}": In(field.shape) for name, field in SAMPLE}
-            | {f"o_{name}": Out(field.shape) for name, field in MEASUREMENT}
+            | {f"i_{name}": In(field.shape) for name, field in core.i.payload.shape()}
+            | {f"o_{name}": Out(field.shape) for name, field in core.o.payload.shape()}
+            | ({"trips": Out(len(core.relay.stages) * core.meters)} if core.relay else {})
         )
 
     def elaborate(self, platform: Any) -> Module:
@@ -54,24 +71,44 @@ class _PlainPorts(wiring.Component):
         m.submodules.core = core = self._core
         m.d.comb += [core.i.valid.eq(self.i_valid), self.i_ready.eq(core.i.ready)]
         m.d.comb += [self.o_valid.eq(core.o.valid), core.o.ready.eq(self.o_ready)]
-        m.d.comb += [core.i.payload[name].eq(getattr(self, f"i_{name}")) for name, _ in SAMPLE]
-        m.d.comb += [getattr(self, f"o_{name}").eq(core.o.payload[name]) for name, _ in MEASUREMENT]
+        sample, measurement = core.i.payload, core.o.payload
+        m.d.comb += [sample[name].eq(getattr(self, f"i_{name}")) for name, _ in sample.shape()]
+        m.d.comb += [getattr(self, f"o_{name}").eq(measurement[name]) for name, _ in measurement.shape()]
+        if core.relay:
+            # Other words pass through `o_trips` between measurements, so it cannot drive a breaker.
+            for meter in range(core.meters):
+                with m.If(core.o.valid & (core.meters == 1 or measurement.meter == meter)):
+                    m.d.sync += self.trips.word_select(meter, len(self.o_trips)).eq(self.o_trips)
         return m
 
 
-def standalone_verilog(design: Design, name: str = "gridfreq_core") -> str:
+def _extensions(core: Core) -> str:
+    """The data sheet's lines on the ports that version 1 does not have."""
+    text = _METERS.format(core=core) if core.meters > 1 else ""
+    if core.relay:
+        stages = [f"{'':19}{bit}: {stage}" for bit, stage in enumerate(core.relay.stages)]
+        whose = f"\n{'':19}bit {len(stages)} * m + k is stage k of meter m" if core.meters > 1 else ""
+        text += _RELAY.format(stages="\n".join(stages), whose=whose)
+    return text
+
+
+def standalone_verilog(
+    design: Design, name: str = "gridfreq_core", *, meters: int = 1, relay: RelaySettings | None = None
+) -> str:
     if not _NAME.fullmatch(name):
         raise InputError(f"{name!r} is not a module name: use up to 100 letters, digits and underscores")
-    core = Core(design)
+    core = Core(design, meters=meters, relay=relay)
+    extensions = _extensions(core)
     sheet = _SHEET.format(
         name=name,
-        version=INTERFACE_VERSION,
+        version=EXTENDED_INTERFACE_VERSION if extensions else INTERFACE_VERSION,
+        extensions=extensions,
         settings="\n".join(f"  {key} = {value}" for key, value in asdict(design).items()),
         bits=formats.SAMPLE_BITS,
         f=formats,
         reasons=", ".join(f"{reason.value} {str(reason.name).lower()}" for reason in Reason),
         core=core,
-        megahertz=core.clocks_per_sample * design.sample_rate_hz / 1e6 + 0.005,
+        megahertz=core.least_clock_hz / 1e6 + 0.005,
     )
     comment = "".join(f"// {line}".rstrip() + "\n" for line in sheet.splitlines())
     return comment + to_verilog(_PlainPorts(core), name)

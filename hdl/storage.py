@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.arithmetic import WORD
+from gridfreq.hdl.meters import first_word
 
 _BLOCK_WORDS = 512
 
@@ -39,24 +40,24 @@ class History(wiring.Component):
 
     def __init__(self, words: int) -> None:
         self.depth = self.depth_for(max(words, 1))
-        super().__init__(
-            {
-                "offset": In(range(self.depth)),
-                "write": In(1),
-                "write_data": In(WORD),
-                "read_data": Out(WORD),
-                "advance": In(1),
-            }
-        )
+        super().__init__(self._ports())
+
+    def _ports(self) -> dict[str, wiring.Member]:
+        inputs = {"offset": In(range(self.depth)), "write": In(1), "write_data": In(WORD), "advance": In(1)}
+        return inputs | {"read_data": Out(WORD)}
+
+    def _address(self, m: Module) -> Value:
+        pointer = Signal.like(self.offset)
+        with m.If(self.advance):
+            m.d.sync += pointer.eq(Mux(pointer == 0, self.depth - 1, pointer - 1))
+        beyond = pointer + self.offset
+        return Mux(beyond >= self.depth, beyond - self.depth, beyond)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.history = memory = Memory(shape=WORD, depth=self.depth, init=[])
-        pointer, address = Signal.like(self.offset), Signal.like(self.offset)
-        with m.If(self.advance):
-            m.d.sync += pointer.eq(Mux(pointer == 0, self.depth - 1, pointer - 1))
-        beyond = pointer + self.offset
-        m.d.comb += address.eq(Mux(beyond >= self.depth, beyond - self.depth, beyond))
+        address = Signal.like(self.offset)
+        m.d.comb += address.eq(self._address(m))
         writer, reader = memory.write_port(), memory.read_port()
         m.d.comb += [
             writer.addr.eq(address),
@@ -67,6 +68,37 @@ class History(wiring.Component):
             self.read_data.eq(reader.data),
         ]
         return m
+
+
+class Histories(History):
+    """A circle of `words` and a pointer for each meter, end to end in one memory.
+
+    `meter` must be steady from the clock before it is used. `rewind` gives that meter's pointer its
+    first value. While `clearing`, `offset` is an address in the whole memory.
+    """
+
+    def __init__(self, words: int, meters: int) -> None:
+        self._words, self._meters = words, meters
+        super().__init__(words * meters)
+
+    def _ports(self) -> dict[str, wiring.Member]:
+        return super()._ports() | {"meter": In(range(self._meters)), "rewind": In(1), "clearing": In(1)}
+
+    def _address(self, m: Module) -> Value:
+        m.submodules.pointers = pointers = Memory(shape=len(self.offset), depth=self._meters, init=[])
+        writer, reader = pointers.write_port(), pointers.read_port()
+        first = first_word(m, self.meter, self._meters, self._words)
+        pointer, last = reader.data, first + (self._words - 1)
+        m.d.comb += [
+            reader.addr.eq(self.meter),
+            writer.addr.eq(self.meter),
+            writer.data.eq(Mux(self.rewind | (pointer == first), last, pointer - 1)),
+            writer.en.eq(self.rewind | self.advance),
+        ]
+        # `last - pointer` is ready long before `offset`, which comes from the processor's adder.
+        start = Mux(self.clearing, 0, pointer)
+        wraps = ~self.clearing & (self.offset > (last - pointer)[: len(self.offset)])
+        return Mux(wraps, pointer - self._words + self.offset, start + self.offset)
 
 
 class Tables(wiring.Component):

@@ -19,10 +19,14 @@ class Run:
     results: Words
     pauses: bool = False
     """Random gaps in the input and back-pressure on the output. Without them, latency is checked."""
+    dropped: Sequence[int] = ()
+    """The rows of `inputs` that are to give no result."""
 
 
-def cosimulate(block: Block, runs: Sequence[Run], simulator: str = "verilator") -> None:
-    """Raises `CheckFailed` at the first word that differs."""
+def cosimulate(
+    block: Block, runs: Sequence[Run], simulator: str = "verilator", verilog: str | None = None
+) -> None:
+    """Raises `CheckFailed` at the first word that differs. `verilog` (a netlist) stands in for the block."""
     layout = block.i.payload.shape()
 
     def pack(row: list[int]) -> int:
@@ -33,12 +37,19 @@ def cosimulate(block: Block, runs: Sequence[Run], simulator: str = "verilator") 
         "reset_clocks": block.reset_clocks,
         "widths": {name: field.width for name, field in block.o.payload.shape()},
         "runs": [
-            {"inputs": list(map(pack, r.inputs.tolist())), "results": r.results.tolist(), "pauses": r.pauses}
-            for r in runs
+            {
+                "inputs": list(map(pack, run.inputs.tolist())),
+                "results": run.results.tolist(),
+                "pauses": run.pauses,
+                "dropped": list(map(int, run.dropped)),
+            }
+            for run in runs
         ],
     }
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "plan.json"
         path.write_text(json.dumps(plan))
         environment = {"GRIDFREQ_PLAN": str(path)}
-        run_bench(block, "gridfreq.sim.benches.streams", simulator=simulator, environment=environment)
+        run_bench(
+            verilog or block, "gridfreq.sim.benches.streams", simulator=simulator, environment=environment
+        )

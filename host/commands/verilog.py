@@ -6,9 +6,11 @@ from dataclasses import fields
 from typing import Any
 
 from gridfreq.common.replacing import replacing
+from gridfreq.hdl.limits import MOST_METERS
 from gridfreq.hdl.standalone import standalone_verilog
 from gridfreq.model.design import PROFILES, Design
 from gridfreq.model.errors import InputError
+from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
 
 _OWN_FLAGS = ("method", "nominal_hz", "sample_rate_hz", "phases", "profile")
@@ -25,6 +27,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--phases", type=int, choices=(1, 3), default=1)
     parser.add_argument("--sample-rate", type=float, default=0, metavar="HZ", help="default: 80 a cycle")
     parser.add_argument("--name", default="gridfreq_core", help="of the top module (default: %(default)s)")
+    parser.add_argument(
+        "--meters",
+        type=int,
+        default=1,
+        metavar="N",
+        help=f"independent inputs that share the datapath, 1 (default) to {MOST_METERS}",
+    )
+    parser.add_argument(
+        "--relay",
+        metavar="SETTINGS",
+        help="include the relay: stages as kind:threshold[:delay[:hysteresis[:supervision]]] with commas "
+        "between them, such as under:48.8:0.1",
+    )
     parser.add_argument(
         "--set",
         action="append",
@@ -49,7 +64,8 @@ def run(args: argparse.Namespace) -> int:
     require_hardware(args.method)
     own = (args.method, args.nominal, args.sample_rate, args.phases, args.profile)
     design = Design(**dict([*zip(_OWN_FLAGS, own, strict=True), *map(_setting, args.set)]))
-    text = standalone_verilog(design, args.name)
+    relay = None if args.relay is None else RelaySettings.parse(args.relay)
+    text = standalone_verilog(design, args.name, meters=args.meters, relay=relay)
     if args.output is None:
         sys.stdout.write(text)
         return 0

@@ -52,10 +52,12 @@ async def _run(dut: Any, run: dict[str, Any], plan: dict[str, Any]) -> None:
     dut.rst.value = 0
     taken: list[float] = []
     sender = cocotb.start_soon(_send(dut, run["inputs"], taken, pauses, 2 * latency))
+    answered = sorted(set(range(len(run["inputs"]))).difference(run["dropped"]))
+    patience = plan["reset_clocks"] + (6 + 3 * len(run["dropped"])) * latency
     for index, expected in enumerate(run["results"]):
-        await with_timeout(_until(dut, dut.o__valid), (plan["reset_clocks"] + 6 * latency) * PERIOD_NS, "ns")
+        await with_timeout(_until(dut, dut.o__valid), patience * PERIOD_NS, "ns")
         if not pauses:
-            clocks = (get_sim_time("ns") - taken[index]) / PERIOD_NS
+            clocks = (get_sim_time("ns") - taken[answered[index]]) / PERIOD_NS
             assert clocks <= latency + (0 if index else plan["reset_clocks"]), f"result {index} took {clocks}"
         await _clocks(dut, _pause(pauses, 3 * latency))
         assert dut.o__valid.value, f"result {index} was withdrawn"
