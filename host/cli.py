@@ -5,7 +5,6 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 
 from gridfreq.model.errors import CheckFailed, GridfreqError
 
@@ -28,10 +27,20 @@ COMMANDS = {
 EXTRAS = {"cocotb": "sim", "cocotb_tools": "sim", "verilator": "sim", "amaranth_boards": "boards"}
 
 
+class _Version(argparse.Action):
+    """Looks the version up only when asked, since that takes a tenth of a short command's time."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        from importlib.metadata import version
+
+        print(f"gridfreq {version('gridfreq')}")
+        parser.exit()
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     """Only the chosen command is imported, which keeps start-up short."""
     parser = argparse.ArgumentParser(prog="gridfreq", description="Measure power-system frequency.")
-    parser.add_argument("--version", action="version", version=f"gridfreq {version('gridfreq')}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, purpose in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose)
@@ -42,6 +51,12 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(argv or ["--help"])
 
 
+def _one_blas_thread() -> None:
+    """Our matrices are tiny. OpenBLAS would start a thread for each processor, and keep them spinning."""
+    if "numpy" not in sys.modules and "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def _fail(message: object, status: int) -> int:
     print(f"gridfreq: {message}", file=sys.stderr)
     return status
@@ -49,6 +64,7 @@ def _fail(message: object, status: int) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 when done, 1 when a check failed and 2 for bad input or usage."""
+    _one_blas_thread()
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
         status = args.run(args)

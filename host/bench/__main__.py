@@ -15,6 +15,7 @@ TOPICS = (
     "relay",
     "methods",
     "compliance",
+    "startup",
     "memory",
     "live",
     "resources",

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile
 
 from gridfreq.formats.recording import Channel, Recording, chunk_rows, chunks
 from gridfreq.model.errors import InputError
@@ -70,6 +69,8 @@ class _Sound:
         self._open()
 
     def _open(self) -> None:
+        import soundfile  # slow, and of no use to the other formats
+
         if isinstance(self._target, _Unfinished):
             self._target.seek(0)
         try:
@@ -80,6 +81,8 @@ class _Sound:
 
     def read(self, first: int, stop: int, columns: Sequence[int]) -> Floats:
         """What cannot be decoded is missing."""
+        import soundfile
+
         # Converting whole counts here is several times faster than in libsndfile.
         stored, unit = ("int16", 2.0**-15) if self.file.subtype == "PCM_16" else ("float64", 1.0)
         samples = np.empty((stop - first, len(columns)))

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridfreq.model.design import Design
-from gridfreq.model.engines.meter import MeterProgram
+from gridfreq.model.engines.traced import meter_program
 from gridfreq.model.errors import InputError
-from gridfreq.model.formats import FULL_SCALE, MEASUREMENT_WORDS, Sample, decode, quantise
+from gridfreq.model.formats import FULL_SCALE, MEASUREMENT_WORDS, decode, quantise
 from gridfreq.model.kernel.machine import Machine, Words
 from gridfreq.model.readings import Floats, Readings
 
@@ -17,7 +17,7 @@ Faults = NDArray[np.bool_] | None
 
 @functools.lru_cache(maxsize=32)
 def _after_reset(design: Design) -> Machine:
-    return Machine(MeterProgram(design), Sample)
+    return Machine.of(meter_program(design))
 
 
 class Engine:

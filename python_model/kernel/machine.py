@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from gridfreq.model.kernel import native, vector
 from gridfreq.model.kernel.lowering import Lowering
 from gridfreq.model.kernel.program import Program, walk
-from gridfreq.model.kernel.tracer import trace
 
 Words = NDArray[np.int32]
 
@@ -63,7 +62,20 @@ class Machine:
     """A program and its state. `source` gives the state to start from, and is not changed."""
 
     def __init__(self, source: Any, inputs: type) -> None:
-        self._program = program = trace(source, inputs)
+        # Imported here, since a machine made by `of` needs no tracer.
+        from gridfreq.model.kernel.tracer import trace
+
+        self._start(trace(source, inputs))
+
+    @classmethod
+    def of(cls, program: Program) -> "Machine":
+        """The machine of a program that is already traced."""
+        machine = cls.__new__(cls)
+        machine._start(program)
+        return machine
+
+    def _start(self, program: Program) -> None:
+        self._program = program
         self._code = _Code(program)
         self._most_words = sum(item.kind == "emit" for item in walk(program.body))
         self._state = np.array([word.initial for word in program.state], np.int32)

@@ -12,7 +12,19 @@ from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import Sample
-from gridfreq.model.kernel import Line, Table, correlate, dot, emit, lowering, machine, narrow, native, wrap
+from gridfreq.model.kernel import (
+    Line,
+    Table,
+    cache,
+    correlate,
+    dot,
+    emit,
+    lowering,
+    machine,
+    narrow,
+    native,
+    wrap,
+)
 from gridfreq.model.kernel.machine import Machine
 from gridfreq.model.kernel.tracer import trace
 from support.programs import EveryBlock, EveryOperation, Pair, interpret, pairs
@@ -180,7 +192,7 @@ def answer(program):
 def compiled(tmp_path, monkeypatch):
     """An empty cache in `tmp_path`, and the list of texts compiled since."""
     texts, compile_text = [], native._compile
-    monkeypatch.setattr(native, "cache_folder", lambda topic: tmp_path)
+    monkeypatch.setattr(cache, "cache_folder", lambda topic: tmp_path)
     monkeypatch.setattr(native, "_compile", lambda text, *how: texts.append(text) or compile_text(text, *how))
     return texts
 
@@ -192,8 +204,8 @@ def test_programs_that_differ_only_in_numbers_are_compiled_once(compiled):
 
 def test_another_processor_or_llvmlite_compiles_again(compiled, monkeypatch):
     answer(Adds())
-    triple, name, _ = native._processor()
-    monkeypatch.setattr(native, "_processor", lambda: (triple, name, ""))
+    triple, name, _ = native.processor()
+    monkeypatch.setattr(native, "processor", lambda: (triple, name, ""))
     assert (answer(Adds()), len(compiled)) == (11, 2)
     monkeypatch.setattr(native.llvmlite, "__version__", "99")
     assert (answer(Adds()), len(compiled)) == (11, 3)
