@@ -21,6 +21,7 @@ _LEAST_INDEX_BITS = 16
 """Processors widen an index of this size in one instruction."""
 _LONGEST_FILLED_STRIDE = 5
 """Up to here, a strided filter is quicker as a full one with zeros between its taps."""
+_MOST_TAPS_WRITTEN_OUT = 128
 
 _MODULE = """\
 declare i32 @llvm.smin.i32(i32, i32)
@@ -134,13 +135,14 @@ class Lowering:
         code, (address, count, stride) = self._code, (constant(args[index]) for index in (0, 1, 4))
         if not count:
             return "0"
-        span = (count - 1) * stride + 1
-        words = self._address(self._history, args[2], args[3], span + vector.LANES)
-        if stride > _LONGEST_FILLED_STRIDE:
-            taps = code.at("%tables", self._number(address))
-            return vector.strided(code, taps, words, self._number(count), self._number(stride))
-        taps = code.at("%tables", self._number(self._filter(address, count, stride)))
-        return vector.dot(code, taps, words, self._number(span))
+        words = self._address(self._history, args[2], args[3], (count + vector.GROUP) * stride + vector.LANES)
+        if stride <= _LONGEST_FILLED_STRIDE:
+            taps = code.at("%tables", self._number(self._filter(address, count, stride)))
+            return vector.dot(code, taps, words, self._number((count - 1) * stride + 1))
+        if self._tailored and count <= _MOST_TAPS_WRITTEN_OUT:
+            return vector.written_out(code, self.tables[address : address + count], words, stride)
+        taps = code.at("%tables", self._number(self._filter(address, count, 1)))
+        return vector.strided(code, taps, words, self._number(count), self._number(stride))
 
     def _correlate(self, first: Value, count: Value, lag: Value, second: Value, most: Value) -> str:
         code, longest = self._code, constant(most) + vector.LANES

@@ -5,11 +5,15 @@ tails, gather their strided operands, and stall on the word that was stored a mo
 word goes alone, and the rest in whole blocks.
 """
 
+from collections.abc import Sequence
+
 from gridfreq.model.kernel.llvm_text import Function
 from gridfreq.model.kernel.primitives import WORD_MAX
 
 LANES = 16
 """Words in a block. A sum reads, and ignores, up to this many beyond the end of each operand."""
+GROUP = 4
+"""The same for a strided sum, in taps."""
 
 _WORDS = f"<{LANES} x i32>"
 _LONGS = f"<{LANES // 2} x i64>"
@@ -78,15 +82,29 @@ def correlate(code: Function, left: str, right: str, count: str) -> str:
 
 
 def strided(code: Function, taps: str, words: str, count: str, stride: str) -> str:
-    """The sum of `taps[k] * words[k * stride]` for k below `count`, which is at least 1."""
+    """The sum of `taps[k] * words[k * stride]` for k below `count`. `GROUP` zeros must follow the taps."""
     total = code.slot("i64", "0")
 
-    def add_product(index: str) -> None:
-        word = code.at(words, code.value(f"mul i64 {index}, {stride}"))
-        code.add_to(total, "i64", _product(code, code.at(taps, index), word))
+    def add_group(index: str) -> None:
+        tap, word = code.at(taps, index), code.at(words, code.value(f"mul i64 {index}, {stride}"))
+        for _ in range(GROUP):
+            code.add_to(total, "i64", _product(code, tap, word))
+            tap, word = code.at(tap, 1), code.at(word, stride)
 
-    code.loop(count, 1, add_product)
+    code.loop(count, GROUP, add_group)
     return code.value(f"load i64, ptr {total}")
+
+
+def written_out(code: Function, taps: Sequence[int], words: str, stride: int) -> str:
+    """`strided` with no loop. Taps of one size share a product, which halves a symmetric filter's."""
+    sums: dict[int, str] = {}
+    for index, tap in enumerate(taps):
+        word = code.long(code.load(code.at(words, index * stride)))
+        sums[abs(tap)] = code.value(f"{'sub' if tap < 0 else 'add'} i64 {sums.get(abs(tap), 0)}, {word}")
+    total = "0"
+    for size, word in sums.items():
+        total = code.value(f"add i64 {total}, {code.value(f'mul i64 {word}, {size}')}")
+    return total
 
 
 def saturate(code: Function, value: str) -> str:

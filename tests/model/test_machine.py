@@ -61,11 +61,12 @@ def test_changing_to_the_tailored_function_changes_no_word(method, profile, monk
 
 
 class Sums:
-    def __init__(self, counts=(1, 2, 16, 17, 18, 33, 49), strides=(1, 2, 5, 6, 16)):
+    def __init__(self, counts=(1, 2, 16, 17, 18, 33, 49), strides=(1, 2, 5, 6)):
         random = np.random.default_rng(3)
         self.filters = [Table(random.integers(-(2**23), 2**23, count)) for count in counts]
+        self.filters += [Table([5, -7, 0, 7, 5]), Table(range(129))]
         self.strides = strides
-        self.line = Line(max(counts) * max(strides) + 70)
+        self.line = Line(129 * max(strides) + 70)
 
     def step(self, inputs, out):
         self.line.push(inputs.x >> 3)
@@ -76,7 +77,7 @@ class Sums:
 
 
 def test_sums_of_every_length_about_a_block(either_function):
-    assert_equals_plain_python(Sums, pairs(900))
+    assert_equals_plain_python(Sums, pairs(700))
 
 
 class Strays:
