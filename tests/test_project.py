@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 import soundfile
 
+from gridfreq.cli import main
 from gridfreq.model.signals import tone
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -34,10 +35,8 @@ def add_package(folder):
     (folder / "__init__.py").write_text("ANSWER = 42\n")
 
 
-@pytest.fixture
-def source(tmp_path):
-    """A copy of the checkout."""
-    source, strays = tmp_path / "source", shutil.ignore_patterns("__pycache__", ".*", "*~")
+def copy_checkout(source):
+    strays = shutil.ignore_patterns("__pycache__", ".*", "*~")
     for folder in [".ci", *SETUPTOOLS["package-dir"].values()]:
         shutil.copytree(ROOT / folder, source / folder, ignore=strays)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
@@ -45,7 +44,8 @@ def source(tmp_path):
     return source
 
 
-def test_mypy_finds_modules_from_before_and_after_make(source):
+def test_mypy_finds_modules_from_before_and_after_make(tmp_path):
+    source = copy_checkout(tmp_path)
     add_package(source / "hdl/earlier")
     call(sys.executable, ".ci/typing_paths.py", cwd=source)
     add_package(source / "python_model/later")
@@ -59,12 +59,14 @@ def test_mypy_finds_modules_from_before_and_after_make(source):
     assert call(sys.executable, "-m", "mypy", "program.py", cwd=source).count('int"') == len(modules)
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_installed_copy_is_whole_and_works_outside_the_checkout(tmp_path, source, origin):
-    site = tmp_path / "site"
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def installed(request, tmp_path_factory):
+    """A folder with a copy of the checkout in source/, and in site/ what pip installs from it."""
+    tmp_path = tmp_path_factory.mktemp("installed")
+    source, site = copy_checkout(tmp_path / "source"), tmp_path / "site"
     add_package(source / "hdl/unlisted")
     pip, offline = (sys.executable, "-m", "pip"), ("--no-deps", "--no-build-isolation", "--no-index")
-    if origin == "wheel":
+    if request.param == "wheel":
         call(*pip, "wheel", *offline, source, cwd=tmp_path)
         target = next(tmp_path.glob("*.whl"))
     else:
@@ -73,16 +75,29 @@ def test_installed_copy_is_whole_and_works_outside_the_checkout(tmp_path, source
             call("git", *author, *step, cwd=source)
         target = f"git+{source.as_uri()}"
     call(*pip, "install", *offline, "--no-compile", "--target", site, target, cwd=tmp_path)
-    assert {path.name.split("-")[0] for path in site.iterdir()} == {"bin", "gridfreq"}
+    return tmp_path
+
+
+def gridfreq(installed, *arguments):
+    # -S leaves out the editable install's import hook.
+    paths = os.pathsep.join([str(installed / "site"), sysconfig.get_path("purelib")])
+    return call(sys.executable, "-S", "site/bin/gridfreq", *arguments, cwd=installed, PYTHONPATH=paths)
+
+
+def test_an_installed_copy_has_every_file_and_nothing_beside_the_package(installed):
+    assert {path.name.split("-")[0] for path in (installed / "site").iterdir()} == {"bin", "gridfreq"}
     for package, folder in SETUPTOOLS["package-dir"].items():
-        assert files(source / folder) <= files(site.joinpath(*package.split(".")))
+        assert files(installed / "source" / folder) <= files(installed.joinpath("site", *package.split(".")))
 
-    def gridfreq(*arguments):
-        # -S leaves out the editable install's import hook.
-        paths = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
-        return call(sys.executable, "-S", site / "bin/gridfreq", *arguments, cwd=tmp_path, PYTHONPATH=paths)
 
-    soundfile.write(tmp_path / "mains.wav", tone(49.95).sample(8000, 1), 8000)
-    row = gridfreq("measure", "mains.wav").splitlines()[25].split(",")
+def test_an_installed_copy_measures(installed):
+    soundfile.write(installed / "mains.wav", tone(49.95).sample(8000, 1), 8000)
+    row = gridfreq(installed, "measure", "mains.wav").splitlines()[25].split(",")
     assert float(row[1]) == pytest.approx(49.95, abs=0.001) and row[-1] == "1"
-    assert "module gridfreq_core(" in gridfreq("verilog")
+
+
+def test_an_installed_copy_writes_the_checkouts_verilog(installed, capsys):
+    assert main(["verilog"]) == 0
+    expected = capsys.readouterr().out
+    assert "module gridfreq_core(" in expected
+    assert gridfreq(installed, "verilog") == expected
