@@ -1,3 +1,4 @@
+import csv
 import os
 import signal
 from pathlib import Path
@@ -19,8 +20,17 @@ def recordings():
     """The folder of real recordings beside the checkout."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "recordings"
     if not folder.is_dir():
-        pytest.skip("the real recordings are not in ../shared/recordings")
+        pytest.skip("the real recordings are not in ../shared/recordings; see docs/recordings.md")
     return folder
+
+
+@pytest.fixture(scope="session")
+def expected_means(recordings):
+    """Stretches of the recordings, each with a mean frequency that was worked out by other means."""
+    path = recordings / "expected.csv"
+    if not path.is_file():
+        pytest.skip("the real recordings have no expected.csv")
+    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 @pytest.hookimpl(wrapper=True)

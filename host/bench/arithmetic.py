@@ -16,7 +16,7 @@ from gridfreq.model.methods import create
 from gridfreq.model.readings import Estimator, Floats
 from gridfreq.model.rows import Rows
 from gridfreq.model.signals import tone
-from gridfreq.model.trials.quantisation import TABLE_7_1, quantisation_variance
+from gridfreq.model.trials.quantisation import LEVELS, TABLE_7_1, quantisation_variance
 
 LONG_RUN = 10**9
 _RATE_HZ = 4000
@@ -41,15 +41,21 @@ def _widths() -> str:
 
 
 def _quantisation() -> str:
-    rows = [
-        [hertz, bits]
-        + [
-            f"{quantisation_variance(hertz, bits, level):.1e} ({theirs:.1e})"
-            for level, theirs in zip((1, 0.1, 0.01), published, strict=True)
+    """By ADC width and level, over the frequencies of Carranza's Table 7.1, and how ours compare with it."""
+    ours = {key: [quantisation_variance(*key, level) for level in LEVELS] for key in TABLE_7_1}
+    rows = []
+    for bits in sorted({bits for _, bits in TABLE_7_1}):
+        worst_mhz = [
+            1000 * np.sqrt(np.max([row for (_, width), row in variances.items() if width == bits], axis=0))
+            for variances in (ours, TABLE_7_1)
         ]
-        for (hertz, bits), published in TABLE_7_1.items()
-    ]
-    return table(["Hz", "ADC bits", "100 %", "10 %", "1 %"], rows)
+        rows.append([bits, *(f"{a:.2g} ({b:.2g})" for a, b in zip(*worst_mhz, strict=True))])
+    ratios = np.array([np.divide(ours[key], TABLE_7_1[key]) for key in TABLE_7_1])
+    return (
+        table(["ADC bits", *(f"{100 * level:g} %" for level in LEVELS)], rows)
+        + f"\n\nTaken one by one, {np.sum(ratios <= 1.5)} of the {ratios.size} variances are at most "
+        f"1.5 times the published one, and the largest is {ratios.max():.1f} times."
+    )
 
 
 @dataclass

@@ -35,7 +35,7 @@ class Trial:
         return np.inf if run.unusable else 1000 * largest(run.errors.frequency_hz)
 
     def response_ms(self, rig: Rig) -> float | None:
-        """As the thesis counts: from the last report within 5 mHz to the first that is back for good."""
+        """As Cockerham counts: from the last report within 5 mHz to the first that is back for good."""
         run = rig.run(self.signal, self.start_s, self.end_s)
         outside = run.rows.time_s[~(run.errors.frequency_hz <= _BAND_HZ)]
         return 1000 * (np.ptp(outside) + 2 / REQUIREMENTS.rate_hz) if len(outside) else None

@@ -10,8 +10,9 @@ import numpy as np
 
 from gridfreq.api.comparing import compare
 from gridfreq.bench.tables import table, update
+from gridfreq.model.design import HARDWARE_METHODS, Design
 from gridfreq.model.methods import ALL_NAMES, create
-from gridfreq.model.readings import Floats
+from gridfreq.model.readings import Readings
 from gridfreq.model.signals import Signal, ramp, tone
 from gridfreq.model.signals.scenarios import SCENARIOS, Scenario
 from gridfreq.model.software.angle_recurrence import AngleRecurrence
@@ -22,7 +23,7 @@ from gridfreq.model.software.fourier_zero_crossing import FourierZeroCrossing
 from gridfreq.model.software.iterative_les import IterativeLes
 from gridfreq.model.software.method import Method
 from gridfreq.model.software.ten_second_count import INTERVAL_S
-from gridfreq.model.trials.accuracy import CASES, STEP_BAND_HZ
+from gridfreq.model.trials.accuracy import CASES, STEP_BAND_HZ, Trial, trials
 
 NEAR_NOMINAL_MHZ = {
     "angle-recurrence": 1,
@@ -39,46 +40,53 @@ NEAR_NOMINAL_MHZ = {
 LEAST_SPEED = 50
 
 _COUNT = "zero-crossing:10s"
-_MOVING = {"ramp1": (0.8, 2.4), "ramp15": (0.8, 1.4), "pm": (0.5, 2), "step": (0.5, 2)}
-"""The cases whose frequency moves, and when they are judged: a ramp, away from its corners."""
+_MOVING = ("ramp1", "ramp15", "pm", "step")
+"""The cases whose frequency moves, for which a count over 10 s has no figure."""
 _MOSTLY_VALID = 0.85
+_DRAWS = 16
+"""As in the engines' table, so that the two judge the same signals."""
+_LOOK_AHEAD_S = 0.4
 
 
 def _figure(value: float) -> str:
-    return f"{value:.0f}" if value >= 10 else f"{value:.1f}" if value >= 1 else f"{value:.2f}"
+    return "<0.01" if value < 0.01 else f"{value:.2g}" if value < 10 else f"{value:.0f}"
 
 
-def _errors_mhz(
-    scenario: Scenario, name: str, nominal_hz: int = 50, span_s: tuple[float, float] = (0.5, np.inf)
-) -> tuple[Floats, Floats, float]:
-    """The times and the sizes of the errors of all rows, at 80 a cycle, and the share that is valid."""
-    if name == _COUNT:
-        scenario = replace(scenario, seconds=INTERVAL_S + 0.5)
-    start_s, end_s = span_s[0], min(span_s[1], scenario.seconds - 0.6)
-    found = compare(
-        scenario, [name], nominal_hz=nominal_hz, rate_hz=80 * nominal_hz, start_s=start_s, end_s=end_s
-    )
-    return found.time_s, np.abs(found.errors_mhz(name)), found.score(name).valid_share
+def _rows(trial: Trial, name: str, nominal_hz: int) -> Readings:
+    """All rows, at 80 a cycle. An engine gets its samples unscaled, as for its own table."""
+    if name in HARDWARE_METHODS:
+        return trial.rows(Design(name, nominal_hz))
+    end_s = INTERVAL_S - 0.01 if name == _COUNT else trial.end_s
+    scenario = Scenario("", end_s + _LOOK_AHEAD_S, lambda _: trial.signal)
+    return compare(
+        scenario, [name], nominal_hz=nominal_hz, rate_hz=80 * nominal_hz, start_s=trial.start_s, end_s=end_s
+    ).readings[name]
+
+
+def _judge(trial: Trial, name: str, case: str, nominal_hz: int = 50) -> tuple[float, float]:
+    """A trial's figure, and the share of its rows that is valid."""
+    rows = _rows(trial, name, nominal_hz)
+    # A row with no reading at all is as far out as can be.
+    errors = np.nan_to_num(1000 * np.abs(trial.errors_hz(rows)), nan=np.inf)
+    if case == "step":
+        figure = 1000 * np.ptp(rows.time_s[errors > 1000 * STEP_BAND_HZ])
+    else:
+        figure = np.sqrt(np.mean(errors**2)) if case == "noise" else errors.max()
+    return float(figure), float(rows.valid.mean())
 
 
 def _case(name: str, case: str) -> str:
     if name == _COUNT and case in _MOVING:
         return ""
-    scenario = SCENARIOS[case.replace(" ", "-")]
-    time_s, errors, valid = _errors_mhz(scenario, name, span_s=_MOVING.get(case, (0.5, np.inf)))
-    if case == "step":
-        return _figure(1000 * np.ptp(time_s[~(errors <= 1000 * STEP_BAND_HZ)]))
-    figure = _figure(np.sqrt(np.mean(errors**2)) if case == "noise" else errors.max())
-    return figure if valid >= _MOSTLY_VALID else f"({figure})"
+    figure, valid = max(_judge(trial, name, case) for trial in trials(case, 50, _DRAWS))
+    return _figure(figure) if valid >= _MOSTLY_VALID or case == "step" else f"({_figure(figure)})"
 
 
 def _near_nominal_mhz(name: str) -> float:
-    def scenario(offset_hz: float) -> Scenario:
-        return Scenario("", 1.6, lambda nominal: tone(nominal + offset_hz, 1000 * offset_hz))
-
-    offsets = np.linspace(-0.15, 0.15, 11)
-    return float(
-        np.max([_errors_mhz(scenario(offset), name, hz)[1].max() for hz in (50, 60) for offset in offsets])
+    return max(
+        _judge(Trial(tone(nominal + offset, 1000 * offset), 0.5, 1), name, "near nominal", nominal)[0]
+        for nominal in (50, 60)
+        for offset in np.linspace(-0.15, 0.15, 11)
     )
 
 
@@ -108,14 +116,14 @@ def _side_by_side() -> tuple[str, bool]:
                 rate,
                 _figure(near),
                 *(_case(name, case) for case in CASES),
-                f"{float(f'{speed:.2g}'):.0f}",
+                "" if name in HARDWARE_METHODS else f"{float(f'{speed:.2g}'):.0f}",
             ]
         )
         met &= good
     return table(["Method", "Rate, Hz", "near nominal", *CASES, "Speed"], rows), met
 
 
-def _worst(method: Callable[[], Method], *signals: Signal, bits: int | None = 16) -> str:
+def _worst(method: Callable[[], Method], *signals: Signal, bits: int = 16) -> str:
     worst = []
     for signal in signals:
         estimator = SoftwareEstimator(method(), 1)
@@ -132,9 +140,9 @@ def _published() -> str:
         [tone(hz, 10) for hz in np.arange(low, high, 0.25)] for low, high in ((46, 70.1), (40, 46))
     )
     rows = [
-        ["autocorrelation", "59.87 Hz", "0.6", _worst(partial(Autocorrelation, 60), tone(59.87))],
+        ["`autocorrelation` [2]", "59.87 Hz", "0.6", _worst(partial(Autocorrelation, 60), tone(59.87))],
         [
-            "angle-recurrence",
+            "`angle-recurrence` [3]",
             "harmonics 5, 7, 10 and 20",
             "0.2",
             _worst(recurrence, SCENARIOS["recurrence-harmonics"].signal(60)),
@@ -168,7 +176,7 @@ def _published() -> str:
         )
     rows += [
         [
-            "fourier-zero-crossing",
+            "`fourier-zero-crossing` [4]",
             "49.877 Hz, 12 bits at 5 kHz; our harmonics and noise",
             "under 3",
             _worst(partial(FourierZeroCrossing, 50, 5, 5000), mains, bits=12),
@@ -180,22 +188,15 @@ def _published() -> str:
             _worst(partial(FourierZeroCrossing, 50), SCENARIOS["fourier-magnitude-steps"].signal(50)),
         ],
         [
-            "dft-phasor",
+            "`dft-phasor` [3]",
             "60.010 Hz at 1020 Hz, not averaged",
             "15",
             _worst(partial(DftPhasor, 60, 17, 1), tone(60.01)),
         ],
         ["", "the same, averaged", "5", _worst(partial(DftPhasor, 60, 17, 16), tone(60.01))],
-        ["iterative-les", "nominal", "10", _worst(iterative, tone(60, 10))],
+        ["`iterative-les` [5]", "nominal", "10", _worst(iterative, tone(60, 10))],
         ["", "46 to 70 Hz", "20", _worst(iterative, *upper)],
         ["", "40 to 46 Hz", "20", _worst(iterative, *lower)],
-        ["", "the same, samples not rounded", "20", _worst(iterative, *lower, bits=None)],
-        [
-            "",
-            "46 to 70 Hz, with the source's 1 Hz table",
-            "20",
-            _worst(partial(IterativeLes, 60, 42), *upper),
-        ],
     ]
     return table(["Method", "Signal", "Published, mHz", "Measured, mHz"], rows)
 

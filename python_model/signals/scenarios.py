@@ -68,7 +68,7 @@ def _decline(nominal: float, by_hz: float, time_constant_s: float) -> Signal:
 
 
 def _collapsing(signal: Signal) -> Signal:
-    """The orthogonal-filter thesis's amplitude: a drop to 75 %, then a decay to 50 %."""
+    """The amplitude in Carranza's thesis: a drop to 75 %, then a decay to 50 %."""
     return replace(signal, envelope=_after_lead_in(lambda since: 0.5 + 0.25 * np.exp(-since / 0.2)))
 
 
@@ -77,7 +77,7 @@ def _thesis_fm(nominal: float) -> Signal:
 
 
 def _distorted_excursion(nominal: float) -> Signal:
-    """The paper gives the rates and the step. The durations, magnitude and harmonics are ours."""
+    """Kasztenny's paper gives the rates and the step. The durations, magnitude and harmonics are ours."""
     times = LEAD_IN_S + np.array([0, 0.5, 0.8, 0.8, 1.1, 2.1])
     signal = from_frequency(times, nominal + np.array([0, -10, -10, -5, -5, -2.5]))
     magnitude = LEAD_IN_S + np.array([0, 0.7, 1.1, 1.9]), [1, 0.6, 0.6, 1]

@@ -11,7 +11,7 @@ Curve = Callable[[Floats], Floats]
 """A function of time in seconds."""
 
 HEAVY_HARMONICS = {2: 0.25, 3: 0.20, 4: 0.15, 5: 0.10, 6: 0.05, 7: 0.01, 8: 0.01, 9: 0.15}
-"""The distorted wave of the orthogonal-filter thesis: each order's share of the fundamental."""
+"""The distorted wave of Carranza's thesis: each order's share of the fundamental."""
 
 
 @dataclass(frozen=True)

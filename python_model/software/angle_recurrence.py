@@ -12,7 +12,7 @@ from gridfreq.model.software.streams import Filter, History, Retimer, Values, av
 SAMPLE_RATE_HZ = 8000
 LOOKBACKS = (30, 60)
 FULL_SCALE_VOLTS = 110
-"""The angle depends on the units, and the thesis works in volts near 100."""
+"""The angle depends on the units, and Cockerham works in volts near 100."""
 _LEAST_STEEPNESS = 0.5
 """The tangent of the phase, from the nearest extreme of the angle, below which no period is taken."""
 

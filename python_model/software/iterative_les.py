@@ -1,4 +1,7 @@
-"""Iterative least error squares: orthogonal filters chosen again until they suit the frequency found."""
+"""Iterative least error squares: orthogonal filters chosen again until they suit the frequency found.
+
+From the lecture slides "Frequency Estimation".
+"""
 
 import functools
 
@@ -14,7 +17,7 @@ WINDOW = 13
 HARMONICS = 5
 ITERATIONS = 4
 LOWEST, HIGHEST = 34 / 720, 75 / 720
-"""The table's range in turns a sample: 34 to 75 Hz at the source's 720 Hz."""
+"""The table's range in turns a sample: 34 to 75 Hz at the lecture's 720 Hz."""
 ENTRIES = 2048
 """The source has 42. No entry may fall on 72/720, where the fifth harmonic is at half the sample rate."""
 

@@ -1,4 +1,7 @@
-"""Least error squares: a tone near nominal, as a Taylor series in its offset, fitted to a window."""
+"""Least error squares: a tone near nominal, as a Taylor series in its offset, fitted to a window.
+
+From the lecture slides "Frequency Estimation".
+"""
 
 import numpy as np
 
@@ -42,6 +45,6 @@ class Les(Method):
     def measure(self, wave: Values) -> Estimates:
         filtered = self._pre_filter(wave)
         phasor, moment = self._phasor(filtered), self._moment(filtered)
-        # The source's two ratios, each weighted by its denominator squared, so that neither can vanish.
+        # The lecture's two ratios, each weighted by its denominator squared, so that neither can vanish.
         frequency = self.nominal_hz + ratio((moment * phasor.conj()).real, np.abs(phasor) ** 2)
         return Estimates(frequency, ratio(phasor, np.interp(frequency, self._gain_hz, self._gains)))

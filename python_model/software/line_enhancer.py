@@ -8,7 +8,7 @@ from gridfreq.model.software.streams import Delay, Values
 
 ORDER = 10
 MEMORY_CYCLES = 1
-"""The time constant of forgetting, which the thesis does not give."""
+"""The time constant of forgetting, which Carranza's thesis does not give."""
 _FLOOR = 1e-14
 """Added to each error energy, so that silence or a perfect tone divides by something."""
 

@@ -1,4 +1,4 @@
-"""The orthogonal-filter engine in floating point, with the thesis's other two pre-filters as options."""
+"""The orthogonal-filter engine in floating point, with Carranza's other two pre-filters as options."""
 
 import math
 
@@ -19,7 +19,7 @@ _FASTEST_HZ = 120
 
 
 def kaiser(design: Design) -> Floats:
-    """The thesis's 103 taps at 80 samples a cycle: 40 dB down from the second harmonic on."""
+    """Carranza's 103 taps at 80 samples a cycle: 40 dB down from the second harmonic on."""
     return lowpass(design.samples(103 / 80), design.nominal_hz / design.sample_rate_hz, beta=3.8)
 
 
@@ -59,7 +59,7 @@ def _follow(
 class Orthogonal(Method):
     """With the `hamming` pre-filter, the arithmetic of the engine of `design` with nothing rounded.
 
-    `kaiser` and `rls` take the place of that filter, as in the thesis.
+    `kaiser` and `rls` take the place of that filter, as in Carranza's thesis.
     """
 
     def __init__(self, design: Design, pre_filter: str = "hamming") -> None:

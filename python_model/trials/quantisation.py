@@ -1,4 +1,4 @@
-"""The orthogonal-filter thesis's quantisation experiment, and its results there."""
+"""The quantisation experiment of Carranza's thesis, and its results there (Table 7.1)."""
 
 from dataclasses import replace
 
@@ -7,6 +7,8 @@ import numpy as np
 from gridfreq.model.methods import create
 from gridfreq.model.signals import tone
 
+LEVELS = (1, 0.1, 0.01)
+"""Shares of full scale."""
 TABLE_7_1 = {
     (52, 12): (3.997e-7, 2.042e-5, 5.285e-4),
     (52, 14): (9.849e-8, 6.229e-7, 1.638e-4),
@@ -24,7 +26,7 @@ TABLE_7_1 = {
     (47, 14): (3.649e-8, 3.199e-7, 1.245e-4),
     (47, 16): (2.761e-8, 4.120e-8, 1.975e-6),
 }
-"""By frequency and ADC bits, the variance in Hz^2 at 100, 10 and 1 % of full scale."""
+"""By frequency and ADC bits, the variance in Hz^2 at each of `LEVELS`."""
 
 
 def quantisation_variance(hertz: float, bits: int, level: float, method: str = "orthogonal") -> float:

@@ -194,9 +194,8 @@ def test_bad_usage_gets_one_message_and_writes_nothing(arguments, cause, wav, mo
 @pytest.mark.parametrize(
     "file", ["enf-whu/001_ref.wav", "go-comtrade/test1.cfg", "rust-comtrade/real_1999_bin.cfg"]
 )
-def test_software_methods_measure_real_recordings(method, file, recordings):
-    stretches = csv.DictReader((recordings / "expected.csv").read_text().splitlines())
-    expected = next(row for row in stretches if row["file"] == file)
+def test_software_methods_measure_real_recordings(method, file, recordings, expected_means):
+    expected = next(row for row in expected_means if row["file"] == file)
     span = {key: float(expected[key]) for key in ("start_s", "end_s")}
     rows = gridfreq.measure(recordings / file, method, channels=expected["channels"], rate_hz=200, **span)
     # Harmonics bias the three-point method.

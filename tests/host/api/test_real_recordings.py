@@ -1,4 +1,3 @@
-import csv
 import functools
 
 import numpy as np
@@ -15,9 +14,9 @@ def measured(path, channels, raw):
     return gridfreq.measure(path, channels=channels, rate_hz=200, raw=raw)
 
 
-def stretches(recordings, given, raw):
+def stretches(recordings, expected_means, given, raw):
     """Each expected row, and the rows measured over its stretch."""
-    for row in csv.DictReader((recordings / "expected.csv").read_text().splitlines()):
+    for row in expected_means:
         try:
             result = measured(recordings / row["file"], row["channels"] if given else None, raw)
         except InputError as error:
@@ -29,9 +28,9 @@ def stretches(recordings, given, raw):
 
 @pytest.mark.parametrize("raw", [False, True], ids=["held", "raw"])
 @pytest.mark.parametrize("given", [True, False], ids=["channels given", "no flags"])
-def test_expected_mean_frequencies(recordings, given, raw):
+def test_expected_mean_frequencies(recordings, expected_means, given, raw):
     checked, missed = 0, []
-    for row, rows in stretches(recordings, given, raw):
+    for row, rows in stretches(recordings, expected_means, given, raw):
         error_mhz = 1000 * (rows.frequency_hz.mean() - float(row["mean_frequency_hz"]))
         checked += 1
         if abs(error_mhz) > float(row["tolerance_mhz"]):

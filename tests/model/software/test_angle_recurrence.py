@@ -75,7 +75,7 @@ def test_table_17_and_figure_39_amplitude_modulation(hertz, published):
 
 @pytest.mark.parametrize(("hertz", "published"), [(1, 1), (2, 2.8), (3, 5.4), (4, 11), (5, 49.1)])
 def test_table_19_phase_modulation(hertz, published):
-    """The error is the post-filter's droop, which depends on a Kaiser beta that the thesis does not give."""
+    """The error is the post-filter's droop, which depends on a Kaiser beta that Cockerham does not give."""
     assert worst(tone(60).modulated(hertz, radians=0.1)) <= (1.2 if hertz == 4 else 1) * published
 
 

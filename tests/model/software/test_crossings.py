@@ -16,7 +16,7 @@ from support.methods import COUNT, errors_mhz, estimate, read
 
 
 def offset_wave(offset):
-    """The thesis's 60 Hz wave, which with an offset of 0.3 rises through zero at time 0."""
+    """Cockerham's 60 Hz wave, which with an offset of 0.3 rises through zero at time 0."""
     return np.sin(2 * np.pi * 60 * np.arange(9600) / 48000 - np.arcsin(0.3)) + offset
 
 

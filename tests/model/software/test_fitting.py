@@ -34,7 +34,7 @@ def test_three_point_has_less_noise_with_a_longer_sum():
 
 
 def lags_deg(hz_s):
-    """The DFT's angle for the thesis's sine, at its samples 17 to 25; it counts a lag as positive."""
+    """The DFT's angle for Cockerham's sine, at its samples 17 to 25; it counts a lag as positive."""
     method, time = DftPhasor(60), np.arange(33) / 960
     phasors = method.measure(2 * np.sin(120 * np.pi * time + hz_s * np.pi * time**2)).phasor
     return -np.degrees(np.angle(phasors * np.exp(-120j * np.pi * (time - method.delay / 960))))[24:]

@@ -1,4 +1,4 @@
-"""The floating-point twin of the orthogonal engine, and the thesis's other pre-filters."""
+"""The floating-point twin of the orthogonal engine, and Carranza's other pre-filters."""
 
 from dataclasses import replace
 
@@ -44,7 +44,7 @@ def test_the_twin_follows_the_profile():
     assert metering.delay - protection.delay == 80
 
 
-def test_the_kaiser_filter_has_the_thesiss_length_and_stop_band():
+def test_the_kaiser_filter_has_carranzas_length_and_stop_band():
     taps = kaiser(Design())
     assert len(taps) == 103
     assert 20 * np.log10(gain(taps, np.arange(100, 2000) / 4000).max()) <= -40
@@ -66,7 +66,7 @@ def test_the_enhancer_removes_60_percent_of_the_unwanted_power(spoiling):
     assert np.var((LineEnhancer(80)(spoilt) - clean)[800:]) <= 0.4 * np.var(spoilt - clean)
 
 
-def test_under_falling_harmonics_the_fixed_filters_beat_the_enhancer_as_the_thesis_found():
+def test_under_falling_harmonics_the_fixed_filters_beat_the_enhancer_as_carranza_found():
     signal = SCENARIOS["thesis-harmonics"].signal(50)
     worst = {}
     for variant in ("float", "kaiser", "rls"):

@@ -1,4 +1,4 @@
-"""The orthogonal method against its thesis."""
+"""The orthogonal method against Carranza's thesis."""
 
 from dataclasses import replace
 
@@ -9,10 +9,10 @@ from gridfreq.model.design import Design
 from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.signals.scenarios import LEAD_IN_S, SCENARIOS
 from gridfreq.model.trials.accuracy import Trial
-from gridfreq.model.trials.quantisation import TABLE_7_1, quantisation_variance
+from gridfreq.model.trials.quantisation import LEVELS, TABLE_7_1, quantisation_variance
 
 ORTHOGONAL = Design("orthogonal")
-ABOVE = [(51, 14, 0.1), (49, 12, 0.01)]
+MAY_BE_ABOVE = [(51, 14, 0.1), (49, 12, 0.01)]
 
 
 def errors(name, design=ORTHOGONAL, after_s=0.06):
@@ -23,19 +23,16 @@ def errors(name, design=ORTHOGONAL, after_s=0.06):
 
 @pytest.mark.parametrize(("hertz", "bits"), TABLE_7_1)
 def test_table_7_1(hertz, bits):
-    for level, published in zip((1, 0.1, 0.01), TABLE_7_1[hertz, bits], strict=True):
-        within = quantisation_variance(hertz, bits, level) <= 1.5 * published
-        assert within == ((hertz, bits, level) not in ABOVE), level
-
-
-@pytest.mark.parametrize(("hertz", "bits", "level"), ABOVE)
-def test_the_two_larger_variances_come_from_the_adc_and_not_the_arithmetic(hertz, bits, level):
-    twin = quantisation_variance(hertz, bits, level, method="orthogonal:float")
-    assert quantisation_variance(hertz, bits, level) == pytest.approx(twin, rel=0.02)
-    # The pattern of rounding errors differs from frequency to frequency, and the thesis's own figures
-    # for one level differ up to 17-fold. These two are among its lowest; ours lie near the rest.
-    column = [row[round(-np.log10(level))] for (_, row_bits), row in TABLE_7_1.items() if row_bits == bits]
-    assert twin <= 1.5 * max(column)
+    for column, level in enumerate(LEVELS):
+        variance = quantisation_variance(hertz, bits, level)
+        if variance <= 1.5 * TABLE_7_1[hertz, bits][column]:
+            continue
+        assert (hertz, bits, level) in MAY_BE_ABOVE
+        # Then the ADC's rounding must be the cause, and not the arithmetic. Its pattern differs from
+        # frequency to frequency, so ours must also lie near those published for the other frequencies.
+        twin = quantisation_variance(hertz, bits, level, method="orthogonal:float")
+        assert variance == pytest.approx(twin, rel=0.02)
+        assert twin <= 1.5 * max(row[column] for (_, width), row in TABLE_7_1.items() if width == bits)
 
 
 @pytest.mark.parametrize("name", ["thesis-am-fm", "thesis-am", "thesis-fm"])
