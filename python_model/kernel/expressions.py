@@ -1,33 +1,41 @@
-"""Traces expressions. One evaluates to a `Const`, a `Var`, or any other object, which is constant."""
+"""Traces expressions. One evaluates to a symbol, a `Fixed` of one, or any other object, which is constant."""
 
 import ast
+import functools
 import inspect
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from gridfreq.model.kernel import primitives
-from gridfreq.model.kernel.builder import Builder, KernelError
-from gridfreq.model.kernel.primitives import Line, Table
-from gridfreq.model.kernel.program import Branch, Compare, Const, Junction, Test, Value, Var, negate
+from gridfreq.model.kernel import fixed, memories, primitives, words
+from gridfreq.model.kernel.builder import Builder
+from gridfreq.model.kernel.fixed import Fixed, Format, Product, align
+from gridfreq.model.kernel.primitives import Line, Table, split, typed
+from gridfreq.model.kernel.program import Branch, Compare, Const, Junction, Test, negate
+from gridfreq.model.kernel.scope import Scope, Unusable, common_format, suggestion
+from gridfreq.model.kernel.symbols import Sum, Word, lift, lower, operand, varies
+from gridfreq.model.kernel.words import KernelError
 
-ZERO = Const(0, literal=True)
-
-_ARITHMETIC: dict[type, tuple[str | None, Callable[[int, int], int]]] = {
-    ast.Add: ("add", operator.add),
-    ast.Sub: ("sub", operator.sub),
-    ast.BitAnd: ("and", operator.and_),
-    ast.BitOr: ("or", operator.or_),
-    ast.BitXor: ("xor", operator.xor),
-    ast.LShift: ("shift_left", operator.lshift),
-    ast.RShift: ("shift_right", operator.rshift),
-    ast.Mult: (None, operator.mul),
-    ast.FloorDiv: (None, operator.floordiv),
-    ast.Pow: (None, operator.pow),
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: operator.xor,
+    ast.LShift: operator.lshift,
+    ast.RShift: operator.rshift,
+    ast.USub: operator.neg,
+    ast.Invert: operator.invert,
 }
 # The comparison that the hardware has, whether the operands swap, and the same for constants.
-_COMPARISONS: dict[type, tuple[str, bool, Callable[[Any, Any], bool]]] = {
+_COMPARISONS: dict[type, tuple[str | None, bool, Callable[[Any, Any], bool]]] = {
     ast.Lt: ("<", False, operator.lt),
     ast.Gt: ("<", True, operator.gt),
     ast.GtE: (">=", False, operator.ge),
@@ -36,7 +44,13 @@ _COMPARISONS: dict[type, tuple[str, bool, Callable[[Any, Any], bool]]] = {
     ast.NotEq: ("!=", False, operator.ne),
     ast.Is: ("==", False, operator.is_),
     ast.IsNot: ("!=", False, operator.is_not),
+    ast.In: (None, False, lambda item, items: item in items),
+    ast.NotIn: (None, False, lambda item, items: item not in items),
 }
+_ON_SYMBOLS = (abs, sum, len, words.narrow, words.divide, primitives.wrap, primitives.clamp)
+_ON_SYMBOLS += (fixed.floor, fixed.nearest, fixed.fraction)  # type: ignore[assignment]
+_ON_SEQUENCES = (zip, enumerate, reversed, tuple, list)
+_ON_CONSTANTS = (range, round, int, float, divmod, isinstance, fixed.SQ, fixed.UQ, fixed.Q)
 
 
 @dataclass(frozen=True)
@@ -46,182 +60,257 @@ class Inputs:
     names: tuple[str, ...]
 
 
-def lift(value: Any, literal: bool = False) -> Any:
-    return Const(int(value), literal) if isinstance(value, int) else value
-
-
-def lower(value: Any) -> Any:
-    return value.value if isinstance(value, Const) else value
-
-
-def _constant(value: Any, low: int, high: int) -> Const:
-    if not isinstance(value, Const) or not low <= value.value <= high:
-        raise KernelError(f"expected a constant from {low} to {high}")
-    return value
+def _among(function: Any, functions: tuple[Any, ...]) -> bool:
+    return any(function is each for each in functions)
 
 
 class Expressions:
     """The expressions of one call of one function."""
 
-    def __init__(self, builder: Builder, names: dict[str, Any], module: dict[str, Any]) -> None:
-        self.builder = builder
-        self.names = names
-        self.module = module
+    def __init__(self, builder: Builder, scope: Scope) -> None:
+        self.builder, self.scope = builder, scope
 
     def inline(self, function: Any, args: list[Any], keywords: dict[str, Any]) -> Any:
         raise NotImplementedError
 
+    def assign(self, target: ast.expr, value: Any) -> None:
+        raise NotImplementedError
+
     def value(self, node: ast.expr) -> Any:
+        with self.scope.at(node):
+            return self._value(node)
+
+    def _value(self, node: ast.expr) -> Any:
         match node:
-            case ast.Constant(value):
-                return lift(value, literal=True)
-            case ast.Name(name) if name in self.names:
-                return self.names[name]
             case ast.Name(name):
-                return lift(self.module.get(name, self.module["__builtins__"].get(name)), literal=True)
+                found, literal = self.scope.look_up(name)
+                return lift(self.builder, found, literal)
             case ast.Attribute(owner, name):
-                return self._attribute(self.value(owner), name)
-            case ast.Tuple(items) | ast.List(items):
-                return tuple(self.value(item) for item in items)
+                return self.attribute(self.value(owner), name)
+            case ast.Constant(value):
+                return lift(self.builder, value, literal=True)
             case ast.BinOp(left, op, right):
                 return self.arithmetic(op, self.value(left), self.value(right))
-            case ast.UnaryOp(ast.USub(), operand):
-                return self.arithmetic(ast.Sub(), ZERO, self.value(operand))
+            case ast.Call(function, args, keywords) if all(keyword.arg for keyword in keywords):
+                callee, given = self.value(function), self._items(args)
+                return self._call(callee, given, {str(each.arg): self.value(each.value) for each in keywords})
+            case ast.Tuple(items) | ast.List(items):
+                return tuple(self._items(items))
+            case ast.UnaryOp(ast.USub() | ast.Invert() as op, inner):
+                return self.arithmetic(op, self.value(inner))
             case ast.Subscript(owner, index):
                 return self._subscript(self.value(owner), index)
             case ast.IfExp(test, then, otherwise):
                 return self._choose(self.test(test), then, otherwise)
-            case ast.Call():
-                return self._call(node)
+            case ast.ListComp(item, [loop]) | ast.GeneratorExp(item, [loop]) if not loop.ifs:
+                return self._comprehension(item, loop)
         raise KernelError(f"{ast.unparse(node)} is not in the language")
 
-    def _attribute(self, owner: Any, name: str) -> Any:
+    def _items(self, nodes: list[ast.expr]) -> list[Any]:
+        items: list[Any] = []
+        for node in nodes:
+            starred = isinstance(node, ast.Starred)
+            items += self.sequence(self.value(node.value)) if starred else [self.value(node)]  # type: ignore[attr-defined]
+        return items
+
+    def sequence(self, items: Any) -> list[Any]:
+        if isinstance(items, Word | Fixed | Line | Table):
+            raise KernelError(f"expected a sequence that is known while tracing, not {items!r}")
+        return [lift(self.builder, item) for item in items]
+
+    def _comprehension(self, item: ast.expr, loop: ast.comprehension) -> tuple[Any, ...]:
+        outer, results = self.scope.names, []
+        items, self.scope.names = self.sequence(self.value(loop.iter)), dict(outer)
+        for each in items:
+            self.assign(loop.target, each)
+            results.append(self.value(item))
+        self.scope.names = outer
+        return tuple(results)
+
+    def attribute(self, owner: Any, name: str) -> Any:
+        builder = self.builder
         if isinstance(owner, Inputs):
-            return self.builder.compute("input", Const(owner.names.index(name), literal=True))
-        if (id(owner), name) in self.builder.assigned:
-            return self.builder.compute("move", self.builder.state_word(owner, name))
-        return lift(getattr(owner, name), literal=inspect.ismodule(owner) or inspect.isclass(owner))
+            if name not in owner.names:
+                raise KernelError(f"the inputs have no field {name!r}{suggestion(name, owner.names)}")
+            return Word(builder, builder.compute("input", Const(owner.names.index(name), literal=True)))
+        if (id(owner), name) in builder.assigned:
+            return typed(Word(builder, builder.read_state(owner, name)), split(getattr(owner, name))[1])
+        described = getattr(type(owner), name, None)
+        # A property may read state, so it is traced. That of a frozen dataclass, such as a `Design`, cannot.
+        if isinstance(described, property) and not _frozen(owner):
+            return self.inline(described.fget, [owner], {})
+        if not hasattr(owner, name):
+            kind = "a plain word" if isinstance(owner, Word) else type(owner).__name__
+            raise KernelError(f"{kind} has no attribute {name!r}{suggestion(name, dir(owner))}")
+        return lift(builder, getattr(owner, name), literal=inspect.ismodule(owner) or inspect.isclass(owner))
 
-    def arithmetic(self, op: ast.operator, left: Any, right: Any) -> Value:
-        kind, fold = _ARITHMETIC.get(type(op), (None, None))
-        if fold and isinstance(left, Const) and isinstance(right, Const):
-            return Const(fold(left.value, right.value), left.literal and right.literal)
-        if kind is None:
-            raise KernelError("a product stands only in narrow(), and a quotient only in divide()")
-        if kind.startswith("shift"):
-            _constant(right, 0, 31)
-        return self.builder.compute(kind, left, right)
+    def set_attribute(self, owner: Any, name: str, value: Any) -> None:
+        if isinstance(owner, Inputs | Fixed | Word | Line | Table):
+            raise KernelError(f"{name} cannot be assigned: only an object of the program has state")
+        if not hasattr(owner, name):
+            raise KernelError(f"{name} is assigned, so __init__ must give its value after reset")
+        (bits, given), kept = split(value), split(getattr(owner, name))[1]
+        if not (kept.holds(given) if kept and given else kept is given):
+            raise KernelError(
+                f"{name} starts as {kept or 'a plain word'}, and cannot hold {given or 'a plain word'}"
+            )
+        self.builder.write_state(owner, name, operand(bits))
 
-    def _address(self, index: ast.expr, offset: int) -> tuple[Any, Const]:
-        """Split an index into a variable and a constant, which the hardware adds at no cost."""
-        if isinstance(index, ast.BinOp) and isinstance(index.op, ast.Add | ast.Sub):
-            left, right = self.value(index.left), self.value(index.right)
-            if isinstance(right, Const):
-                return left, Const(offset + (right.value if isinstance(index.op, ast.Add) else -right.value))
-            return self.arithmetic(index.op, left, right), Const(offset)
-        return self.value(index), Const(offset)
+    def arithmetic(self, op: ast.AST, *operands: Any) -> Any:
+        function = _OPERATORS.get(type(op))
+        if function is None:
+            raise KernelError(f"the operator {type(op).__name__} is not in the language")
+        if all(isinstance(each, Word | float) and not varies(each) for each in operands):
+            literal = all(isinstance(each, float) or each.value.literal for each in operands)
+            return lift(self.builder, function(*lower(operands)), literal)
+        try:
+            return function(*operands)
+        except TypeError:
+            if any(isinstance(each, Sum | Product) for each in operands):
+                raise KernelError("a product stands only in narrow(), or in a format's .round()") from None
+            if any(isinstance(each, Fixed) for each in operands):
+                raise KernelError("a fixed-point value has + - * and /; for its bits use .word") from None
+            if all(isinstance(each, Word) for each in operands):
+                raise KernelError("a quotient stands only in divide(), or in a format's .divide()") from None
+            odd = next(each for each in operands if not isinstance(each, Word))
+            raise KernelError(f"expected a word, not {odd!r}") from None
 
     def _subscript(self, owner: Any, index: ast.expr) -> Any:
-        if isinstance(owner, Line):
-            return self.builder.compute("load", *self._address(index, self.builder.line_offset(owner)))
-        if isinstance(owner, Table):
-            return self.builder.compute("lookup", *self._address(index, self.builder.table_address(owner)))
+        if isinstance(owner, Line | Table):
+            if not (isinstance(index, ast.BinOp) and isinstance(index.op, ast.Add | ast.Sub)):
+                return memories.read(self.builder, owner, self.value(index), 0)
+            left, right = self.value(index.left), self.value(index.right)
+            if isinstance(lower(right), int):
+                more = lower(right) if isinstance(index.op, ast.Add) else -lower(right)
+                return memories.read(self.builder, owner, left, more)
+            return memories.read(self.builder, owner, self.arithmetic(index.op, left, right), 0)
         if isinstance(index, ast.Slice):
-            ends = (end and lower(self.value(end)) for end in (index.lower, index.upper, index.step))
-            return owner[slice(*ends)]
-        return lift(owner[lower(self.value(index))])
+            return owner[slice(*(end and self.value(end) for end in (index.lower, index.upper, index.step)))]
+        key = self.value(index)
+        if varies(key):
+            raise KernelError("only a Line or a Table can have a variable index")
+        return lift(self.builder, owner[lower(key)])
 
     def _choose(self, test: Test | bool, then: ast.expr, otherwise: ast.expr) -> Any:
         if isinstance(test, bool):
             return self.value(then if test else otherwise)
-        result, branch = Var(), Branch(test)
-        self.builder.block.append(branch)
-        for block, node in ((branch.then, then), (branch.otherwise, otherwise)):
-            with self.builder.inside(block):
-                self.builder.add("move", result, self.value(node))
-        return result
+        branch, results = self.builder.branch(test), []
+        for arm, node in ((branch.then, then), (branch.otherwise, otherwise)):
+            with self.builder.inside(arm):
+                results.append(self.value(node))
+        (chosen,) = self.merge(branch, [(results[0], results[1])])
+        if isinstance(chosen, Unusable):
+            raise KernelError(f"this is {chosen.why}")
+        return chosen
+
+    def merge(self, branch: Branch, pairs: list[tuple[Any, Any]]) -> list[Any]:
+        """End a branch. For each pair of values, one from each arm, gives that of the arm that ran."""
+        choices: list[tuple[Any, Any]] = []
+
+        def plan(first: Any, second: Any) -> Callable[[list[Word]], Any]:
+            if first is second or (isinstance(first, float | str) and first == second):
+                return lambda _: first
+            if isinstance(first, tuple) and isinstance(second, tuple) and len(first) == len(second):
+                parts = [plan(*pair) for pair in zip(first, second, strict=True)]
+                return lambda chosen: tuple(part(chosen) for part in parts)
+            shared = common_format(first, second)
+            if isinstance(shared, Unusable):
+                return lambda _: shared
+            place = len(choices)
+            choices.append((split(first)[0].value, split(second)[0].value))
+            return lambda chosen: typed(chosen[place], shared)
+
+        plans = [plan(lift(self.builder, first), lift(self.builder, second)) for first, second in pairs]
+        chosen = [Word(self.builder, result) for result in self.builder.join(branch, choices)]
+        return [each(chosen) for each in plans]
 
     def test(self, node: ast.expr) -> Test | bool:
-        """A condition. All its operands are evaluated first, so none may have a side effect."""
-        match node:
-            case ast.UnaryOp(ast.Not(), operand):
-                inner = self.test(operand)
-                return not inner if isinstance(inner, bool) else negate(inner)
-            case ast.BoolOp(op, operands):
-                return self._junction("and" if isinstance(op, ast.And) else "or", operands)
-            case ast.Compare(left, [op], [right]):
-                kind, swap, fold = _COMPARISONS[type(op)]
-                pair = [self.value(left), self.value(right)]
-                if not any(isinstance(side, Var) for side in pair):
-                    return fold(*map(lower, pair))
-                return Compare(kind, pair[::-1] if swap else pair)
-            case ast.Compare(left, ops, rights):
-                links = zip([left, *rights], ops, rights, strict=False)
-                return self._junction("and", [ast.Compare(a, [op], [b]) for a, op, b in links])
-        value = self.value(node)
-        return Compare("!=", [value, ZERO]) if isinstance(value, Var) else bool(lower(value))
+        """A condition. All its operands are worked out first, so only the first may have a side effect."""
+        with self.scope.at(node):
+            match node:
+                case ast.UnaryOp(ast.Not(), inner):
+                    result = self.test(inner)
+                    return not result if isinstance(result, bool) else negate(result)
+                case ast.BoolOp(op, operands):
+                    parts = [functools.partial(self.test, each) for each in operands]
+                    return self._junction("and" if isinstance(op, ast.And) else "or", parts)
+                case ast.Compare(left, ops, rights):
+                    seen = [self.value(left)]
+                    links = [functools.partial(self._link, seen, *pair) for pair in zip(ops, rights, strict=True)]
+                    return self._junction("and", links)
+            value = self.value(node)
+            if not varies(value) or isinstance(value, tuple):
+                return bool(lower(value))
+            return Compare("!=", [operand(split(value)[0]), operand(0)])
 
-    def _junction(self, kind: str, operands: list[ast.expr]) -> Test | bool:
-        parts = []
-        for operand in operands:
-            part = self.test(operand)
+    def _link(self, seen: list[Any], op: ast.cmpop, right: ast.expr) -> Test | bool:
+        seen.append(self.value(right))
+        (kind, swap, fold), pair = _COMPARISONS[type(op)], tuple(seen[-2:])
+        if not varies(pair) or any(each is None for each in pair):
+            return fold(*lower(pair))
+        if kind is None:
+            raise KernelError("`in` tests only constants")
+        if any(isinstance(each, Fixed | Product) for each in pair):
+            pair = align(*pair)[:2]
+        args = [operand(each) for each in pair]
+        for arg in args:
+            if isinstance(arg, Const):
+                words.word(arg.value)
+        return Compare(kind, args[::-1] if swap else args)
+
+    def _junction(self, kind: str, operands: list[Any]) -> Test | bool:
+        parts: list[Test] = []
+        for work_out in operands:
+            effects, part = self.builder.effects, work_out()
+            if parts and effects != self.builder.effects:
+                raise KernelError("only the first operand of a condition may assign state, push or emit")
             if not isinstance(part, bool):
                 parts.append(part)
             elif part == (kind == "or"):
                 return part
-        return Junction(kind, parts) if parts else kind == "and"
+        return kind == "and" if not parts else parts[0] if len(parts) == 1 else Junction(kind, parts)
 
-    def _arguments(self, node: ast.Call) -> tuple[list[Any], dict[str, Any]]:
-        args = [self.value(arg) for arg in node.args]
-        return args, {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
-
-    def _call(self, node: ast.Call) -> Any:
-        function, builder = self.value(node.func), self.builder
-        if function is primitives.narrow:
-            terms = self._terms(node.args[0], negative=False)
-            shift = _constant(self.value(node.args[1]), 0, 62)
-            flat = [arg for _, args in terms for arg in args]
-            return builder.compute("narrow", shift, *flat, terms=tuple(kind for kind, _ in terms))
-        args, keywords = self._arguments(node)
-        if function is primitives.wrap:
-            return Const(primitives.wrap(args[0].value)) if isinstance(args[0], Const) else args[0]
-        if function is primitives.divide:
-            return builder.compute("divide", args[0], args[1], _constant(args[2], 1, 31))
+    def _call(self, function: Any, args: list[Any], keywords: dict[str, Any]) -> Any:
+        builder, owner = self.builder, getattr(function, "__self__", function)
+        if isinstance(owner, Format) or _among(function, _ON_SYMBOLS):
+            return lift(builder, function(*args, **keywords), literal=function is not len)
         if function is primitives.emit:
-            return builder.add("emit", None, args[1])
+            return builder.emit(operand(split(_emitted(*args, **keywords))[0]))
         if getattr(function, "__func__", None) is Line.push:
-            return builder.push(function.__self__, args[0])
-        if function in (min, max, abs) and any(isinstance(arg, Var) for arg in args):
-            if function is abs:
-                return builder.compute("max", args[0], builder.compute("sub", ZERO, args[0]))
-            return builder.compute(function.__name__, *args)
-        if function in (min, max, abs, len, range, zip, enumerate):
-            return lift(function(*map(lower, args), **{k: lower(v) for k, v in keywords.items()}))
+            return memories.push(builder, owner, *args, **keywords)
+        if function is primitives.dot or function is primitives.correlate:
+            return getattr(memories, function.__name__)(builder, *args, **keywords)
+        if function is min or function is max:
+            return self._extreme(function, args if len(args) > 1 else self.sequence(*args))
+        if function is getattr and len(args) == 2:
+            return self.attribute(*args)
+        if function is setattr:
+            return self.set_attribute(*args)
+        if _among(function, _ON_SEQUENCES):
+            return tuple(function(*args, **keywords))
+        if _among(function, _ON_CONSTANTS) or owner is math:
+            if varies((*args, *keywords.values())):
+                raise KernelError(f"{function.__name__}() takes only constants")
+            return lift(builder, function(*lower(tuple(args)), **{k: lower(v) for k, v in keywords.items()}))
         return self.inline(function, args, keywords)
 
-    def _terms(self, node: ast.expr, negative: bool) -> list[tuple[str, list[Any]]]:
-        """The terms of the sum in `narrow`."""
-        match node:
-            case ast.BinOp(left, ast.Add() | ast.Sub() as op, right):
-                return self._terms(left, negative) + self._terms(right, negative != isinstance(op, ast.Sub))
-            case ast.BinOp(left, ast.Mult(), right):
-                first, second = self.value(left), self.value(right)
-                return [
-                    ("product", [first, self.arithmetic(ast.Sub(), ZERO, second) if negative else second])
-                ]
-            case ast.Call() if not negative:
-                function = self.value(node.func)
-                if function in (primitives.dot, primitives.correlate):
-                    args, keywords = self._arguments(node)
-                    sum_of = self._dot if function is primitives.dot else self._correlate
-                    return [(function.__name__, sum_of(*args, **keywords))]
-        raise KernelError("narrow() takes a sum of products, dot() and correlate()")
+    def _extreme(self, function: Any, values: list[Any]) -> Any:
+        if not varies(tuple(values)):
+            return lift(self.builder, function(lower(tuple(values))))
+        result = values[0]
+        for value in values[1:]:
+            # Python gives one operand back as it is, so the two must be alike.
+            shared = common_format(result, value)
+            if isinstance(shared, Unusable):
+                raise KernelError(f"this {function.__name__}() is {shared.why}")
+            pick = words.least if function is min else words.greatest
+            result = typed(pick(split(result)[0], split(value)[0]), shared)
+        return result
 
-    def _dot(self, taps: Table, line: Line, age: Any = ZERO, stride: Any = None) -> list[Any]:
-        step = _constant(stride or Const(1, literal=True), 1, 127)
-        address, offset = self.builder.table_address(taps), self.builder.line_offset(line)
-        return [Const(address), Const(len(taps.values)), age, Const(offset), step]
 
-    def _correlate(self, first: Line, second: Line, lag: Any, count: Any, most: Any) -> list[Any]:
-        offsets = [Const(self.builder.line_offset(line)) for line in (first, second)]
-        return [offsets[0], count, lag, offsets[1], _constant(most, 1, first.length)]
+def _frozen(owner: Any) -> bool:
+    return getattr(getattr(owner, "__dataclass_params__", None), "frozen", False)
+
+
+def _emitted(out: Any, value: Any) -> Any:
+    return value

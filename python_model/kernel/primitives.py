@@ -1,99 +1,115 @@
-"""The operations of the kernel language, defined on Python's own integers.
+"""The memories, sums and output of the kernel language, as plain Python.
 
-They refuse an operand that does not fit its word, so running a program as plain Python finds any
-overflow that was not asked for with `wrap`.
+Each takes plain words or fixed-point values, and gives back the same kind.
 """
 
 from collections import deque
 from collections.abc import Iterable
+from typing import Any, TypeVar
 
-WORD_BITS = 32
-WORD_MAX = 2 ** (WORD_BITS - 1) - 1
-WORD_MIN = -(2 ** (WORD_BITS - 1))
+from gridfreq.model.kernel import words
+from gridfreq.model.kernel.fixed import Fixed, Format, Product, align
+from gridfreq.model.kernel.words import WORD_BITS as WORD_BITS
+from gridfreq.model.kernel.words import WORD_MAX as WORD_MAX
+from gridfreq.model.kernel.words import WORD_MIN as WORD_MIN
+from gridfreq.model.kernel.words import KernelError, word
+from gridfreq.model.kernel.words import divide as divide
+from gridfreq.model.kernel.words import narrow as narrow
 
 Output = list[int]
+Number = TypeVar("Number", int, Fixed)
 
 
-def word(value: int) -> int:
-    """The value itself, checked to fit a word."""
-    if not WORD_MIN <= value <= WORD_MAX:
-        raise OverflowError(f"{value} does not fit {WORD_BITS} bits")
+def split(value: Any) -> tuple[Any, Format | None]:
+    """A value's word and format. A plain word has none."""
+    if isinstance(value, Product):
+        raise KernelError("a product has 64 bits: give it a format with .round()")
+    return (value.word, value.format) if isinstance(value, Fixed) else (value, None)
+
+
+def typed(bits: Any, format: Format | None) -> Any:
+    """The reverse of `split`."""
+    return bits if format is None else Fixed(bits, format)
+
+
+def summed(total: Any, first: Format | None, second: Format | None) -> Any:
+    """A sum of products of words with these formats."""
+    if first is None and second is None:
+        return total
+    return Product(total, sum(format.f_bits for format in (first, second) if format))
+
+
+def wrap(value: Number) -> Number:
+    """The low 32 bits of its word. For phases and running sums, which are modular."""
+    bits, format = split(value)
+    return typed(words.wrap(bits), format)
+
+
+def clamp(value: Number, low: Number | float, high: Number | float) -> Number:
+    for limit, pick in ((low, words.greatest), (high, words.least)):
+        if isinstance(value, Fixed | Product) or isinstance(limit, Fixed | Product):
+            bits, bound, shared = align(value, limit)
+            value = typed(pick(word(bits), word(bound)), shared)
+        else:
+            value = pick(value, limit)  # type: ignore[arg-type]
     return value
 
 
-def wrap(value: int) -> int:
-    """The low 32 bits, as a signed word. For phases and running sums, which are modular."""
-    return (value - WORD_MIN) % 2**WORD_BITS + WORD_MIN
-
-
-def clamp(value: int, low: int, high: int) -> int:
-    return min(max(value, low), high)
-
-
-def narrow(products: int, shift: int) -> int:
-    """A sum of products over 2**shift (0 to 62), rounded half up and saturated to a word."""
-    rounded = products + (1 << shift >> 1)
-    if not -(2**63) <= rounded < 2**63:
-        raise OverflowError(f"{products} does not fit the accumulator")
-    return clamp(rounded >> shift, WORD_MIN, WORD_MAX)
-
-
-def divide(top: int, bottom: int, bits: int) -> int:
-    """The fraction top/bottom to so many bits (1 to 31), rounded down and saturated to 0..2**bits - 1.
-
-    It is 0 unless `bottom` is positive. Hardware takes a clock a bit.
-    """
-    if word(top) <= 0 or word(bottom) <= 0:
-        return 0
-    return min((top << bits) // bottom, (1 << bits) - 1)
-
-
-def emit(out: Output, value: int) -> None:
+def emit(out: Output, value: int | Fixed) -> None:
     """Send one word of the result."""
-    out.append(word(value))
+    out.append(word(split(value)[0]))
 
 
 class Table:
-    """Constants in ROM."""
+    """Constants in ROM: words, or with a `format` the nearest values to some numbers."""
 
-    def __init__(self, values: Iterable[int]) -> None:
-        self.values = tuple(word(int(value)) for value in values)
+    def __init__(self, values: Iterable[float], format: Format | None = None) -> None:
+        self.format = format
+        self.values = tuple(format(value).word if format else word(int(value)) for value in values)
 
-    def __getitem__(self, index: int) -> int:
+    def __getitem__(self, index: int) -> Any:
         if index < 0:
             raise IndexError(index)
-        return self.values[index]
+        return typed(self.values[index], self.format)
 
 
 class Line:
-    """A delay line in RAM, zero after reset. `line[0]` is the newest of its `length` words.
+    """A delay line in RAM, zero after reset. `line[0]` is the newest of its `length` values.
 
-    A program pushes to it exactly once a sample, outside any `if`, and before it reads it.
+    A program pushes to it exactly once a sample, outside any `if`, and before it reads it. It has the
+    format of what is pushed.
     """
 
     def __init__(self, length: int) -> None:
         self.length = length
-        self._words = deque([0] * length, maxlen=length)
+        self.format: Format | None = None
+        self.words = deque([0] * length, maxlen=length)
 
-    def push(self, value: int) -> None:
-        self._words.appendleft(word(value))
+    def push(self, value: int | Fixed) -> None:
+        bits, self.format = split(value)
+        self.words.appendleft(word(bits))
 
-    def __getitem__(self, age: int) -> int:
+    def __getitem__(self, age: int) -> Any:
+        return typed(self.word_at(age), self.format)
+
+    def word_at(self, age: int) -> int:
         if age < 0:
             raise IndexError(age)
-        return self._words[age]
+        return self.words[age]
 
 
-def dot(taps: Table, line: Line, age: int = 0, stride: int = 1) -> int:
-    """An FIR filter: the sum of `taps[k] * line[age + k * stride]`. Hardware takes a clock a tap."""
-    return sum(tap * line[age + k * stride] for k, tap in enumerate(taps.values))
+def dot(taps: Table, line: Line, age: int = 0, stride: int = 1) -> Any:
+    """An FIR filter: the sum of `taps[k] * line[age + k * stride]`. The processor takes a clock a tap."""
+    total = sum(tap * line.word_at(age + k * stride) for k, tap in enumerate(taps.values))
+    return summed(total, taps.format, line.format)
 
 
-def correlate(first: Line, second: Line, lag: int, count: int, most: int) -> int:
+def correlate(first: Line, second: Line, lag: int, count: int, most: int) -> Any:
     """The sum of `first[k] * second[lag + k]` for k below `count`, which is 1 to the constant `most`.
 
-    Hardware takes two clocks a term.
+    The processor takes two clocks a term.
     """
     if not 1 <= count <= most:
         raise IndexError(count)
-    return sum(first[k] * second[lag + k] for k in range(count))
+    total = sum(first.word_at(k) * second.word_at(lag + k) for k in range(count))
+    return summed(total, first.format, second.format)

@@ -107,12 +107,12 @@ def constant(value: Value) -> int:
     return value.value
 
 
-def _comparisons(test: Test) -> Iterator[Compare]:
+def comparisons(test: Test) -> Iterator[Compare]:
     if isinstance(test, Compare):
         yield test
     else:
         for part in test.parts:
-            yield from _comparisons(part)
+            yield from comparisons(part)
 
 
 def walk(block: Block) -> Iterator[Op | Compare]:
@@ -121,6 +121,6 @@ def walk(block: Block) -> Iterator[Op | Compare]:
         if isinstance(item, Op):
             yield item
         else:
-            yield from _comparisons(item.test)
+            yield from comparisons(item.test)
             yield from walk(item.then)
             yield from walk(item.otherwise)
