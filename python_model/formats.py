@@ -1,44 +1,65 @@
 """The words that go into an engine and come out of it, and their units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridfreq.model.design import Design
+from gridfreq.model.kernel import SQ, Fixed, Format, Output, Q, emit
 from gridfreq.model.readings import Floats, Readings, wrap_degrees
 
-SAMPLE_BITS = 24
+SAMPLE = SQ(1, 23, "full scale")
 """A narrower ADC's result is left-aligned."""
-FULL_SCALE = 1 << (SAMPLE_BITS - 1)
+HERTZ = SQ(8, 24, "Hz")
+ROCOF = SQ(16, 16, "Hz/s")
+MAGNITUDE = SQ(4, 28, "full scale")
+"""An RMS value."""
+TURNS = SQ(0, 32, "turn")
+"""A phase, which wraps with the word."""
+QUALITY = SQ(17, 15)
+DELAY = SQ(16, 16, "sample")
 
-FREQUENCY_FRACTION = 24
-"""Fraction bits of a frequency in hertz."""
-ROCOF_FRACTION = 16
-"""Fraction bits of a ROCOF in hertz a second."""
-MAGNITUDE_FRACTION = 28
-"""Fraction bits of an RMS magnitude, where a sample's full scale is 1."""
-PHASE_FRACTION = 32
-"""Fraction bits of a phase in turns, which wraps with the word."""
-QUALITY_FRACTION = 15
-DELAY_FRACTION = 16
-"""Fraction bits of a delay in samples."""
+# The same facts as plain numbers, for code that handles words.
+SAMPLE_BITS = SAMPLE.width
+FULL_SCALE = SAMPLE.highest_word + 1
+FREQUENCY_FRACTION = HERTZ.f_bits
+ROCOF_FRACTION = ROCOF.f_bits
+MAGNITUDE_FRACTION = MAGNITUDE.f_bits
+PHASE_FRACTION = TURNS.f_bits
+QUALITY_FRACTION = QUALITY.f_bits
+DELAY_FRACTION = DELAY.f_bits
 
-MEASUREMENT_WORDS = (
-    "frequency",
-    "raw_frequency",
-    "rocof",
-    "magnitude",
-    "phase",
-    "quality",
-    "delay",
-    "reason",
-)
-"""A measurement, in the order sent. It describes the instant `delay` samples before the newest.
 
-`frequency` holds its last valid value while `reason` is not 0; `raw_frequency` never holds.
-`phase` is that of the fundamental's cosine. `magnitude` and `phase` are 0 from `bfunction`.
-"""
+# ruff: noqa: RUF009 (a Fixed never changes, so it can be a default)
+@dataclass
+class Measurement:
+    """An engine's result, in the order sent. It describes the instant `delay` samples before the newest."""
+
+    frequency: Fixed = HERTZ(0)
+    """It holds its last valid value while `reason` is not 0."""
+    raw_frequency: Fixed = HERTZ(0)
+    rocof: Fixed = ROCOF(0)
+    magnitude: Fixed = MAGNITUDE(0)
+    phase: Fixed = TURNS(0)
+    """Of the fundamental's cosine. This and `magnitude` are 0 from `bfunction`."""
+    quality: Fixed = QUALITY(0)
+    delay: Fixed = DELAY(0)
+    reason: int = 0
+
+    def take(self, other: "Measurement") -> None:
+        for name in MEASUREMENT_WORDS:
+            setattr(self, name, getattr(other, name))
+
+    def send(self, out: Output) -> None:
+        for name in MEASUREMENT_WORDS:
+            emit(out, getattr(self, name))
+
+
+MEASUREMENT_FORMATS: dict[str, Format] = {
+    field.name: getattr(field.default, "format", Q(0)) for field in fields(Measurement)
+}
+MEASUREMENT_WORDS = tuple(MEASUREMENT_FORMATS)
 
 
 @dataclass
@@ -65,18 +86,19 @@ def quantise(samples: Floats) -> NDArray[np.int32]:
 def decode(design: Design, words: NDArray[np.int32], sample_index: NDArray[np.number]) -> Readings:
     """Measurements in physical units, given the index of the sample that produced each."""
     column = dict(zip(MEASUREMENT_WORDS, words.T, strict=True))
-    time_s = (sample_index - column["delay"] * 2.0**-DELAY_FRACTION) / design.sample_rate_hz
+
+    def value(name: str) -> Floats:
+        return column[name] * 2.0 ** -MEASUREMENT_FORMATS[name].f_bits
+
+    time_s = (sample_index - value("delay")) / design.sample_rate_hz
     if design.method == "bfunction":
         magnitude = angle = np.full(len(words), np.nan)
     else:
-        magnitude = column["magnitude"] * 2.0**-MAGNITUDE_FRACTION
-        angle = wrap_degrees(360 * (column["phase"] * 2.0**-PHASE_FRACTION - design.nominal_hz * time_s))
+        magnitude, angle = (
+            value("magnitude"),
+            wrap_degrees(360 * (value("phase") - design.nominal_hz * time_s)),
+        )
+    reason = column["reason"].astype(np.uint8)
     return Readings(
-        time_s,
-        column["raw_frequency"] * 2.0**-FREQUENCY_FRACTION,
-        column["rocof"] * 2.0**-ROCOF_FRACTION,
-        magnitude,
-        angle,
-        column["quality"] * 2.0**-QUALITY_FRACTION,
-        column["reason"].astype(np.uint8),
+        time_s, value("raw_frequency"), value("rocof"), magnitude, angle, value("quality"), reason
     )

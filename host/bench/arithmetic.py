@@ -8,8 +8,9 @@ import numpy as np
 from gridfreq.bench.tables import table, update
 from gridfreq.model.design import Design
 from gridfreq.model.engines.estimator import Engine
-from gridfreq.model.engines.sums import GAIN_FRACTION, PERIOD_FRACTION, MovingAverage, Window
-from gridfreq.model.formats import decode, fixed, quantise
+from gridfreq.model.engines.sums import MovingAverage, Window
+from gridfreq.model.engines.units import PERIOD, WAVE, WEIGHT
+from gridfreq.model.formats import decode, quantise
 from gridfreq.model.kernel import Output, emit
 from gridfreq.model.kernel.machine import Machine
 from gridfreq.model.methods import create
@@ -65,11 +66,11 @@ class _Value:
 
 class _Average:
     def __init__(self) -> None:
-        self.window, self.average = Window(), MovingAverage(100)
-        self.window.set(fixed(79.6, PERIOD_FRACTION), fixed(1 / 79.6, GAIN_FRACTION))
+        self.window, self.average = Window(), MovingAverage(100, WAVE)
+        self.window.set(PERIOD(79.6), WEIGHT(1 / 79.6))
 
     def step(self, inputs: _Value, out: Output) -> None:
-        emit(out, self.average.step(inputs.value, self.window))
+        emit(out, self.average.step(WAVE.from_word(inputs.value), self.window, WAVE))
 
 
 def _long_run() -> tuple[str, bool]:

@@ -1,125 +1,72 @@
-"""The B-function method: the period at which a waveform's slope is uncorrelated with its past."""
+"""The B-function method: the period that a `PeriodFinder` follows, smoothed, and the level of the wave."""
 
 import math
 
 from gridfreq.model.design import Design
-from gridfreq.model.engines.front import SAMPLE_FRACTION, Front
-from gridfreq.model.engines.method import PERIOD_TO_DELAY, Guide, Method, longest_period, tracked_range_hz
-from gridfreq.model.engines.sums import PERIOD_FRACTION, MovingSum, headroom
-from gridfreq.model.engines.taps import Fir, hamming
-from gridfreq.model.formats import DELAY_FRACTION, FREQUENCY_FRACTION, MAGNITUDE_FRACTION, fixed
-from gridfreq.model.kernel import Line, clamp, correlate, divide, narrow
+from gridfreq.model.engines.filters import HammingFilter
+from gridfreq.model.engines.front import PEAK, Front
+from gridfreq.model.engines.method import Guide, Method
+from gridfreq.model.engines.period import PeriodFinder
+from gridfreq.model.engines.sums import MovingSum
+from gridfreq.model.engines.units import PERIOD, summable
+from gridfreq.model.formats import DELAY, HERTZ, MAGNITUDE
+from gridfreq.model.kernel import UQ, Fixed, Q, floor
 
-_CROSSING_BITS = 17
-_B_LIMIT = 1 << 29
 _STEEPEST = 2.7
 """A wave this many times as steep as a sine of its period and swing has no fundamental."""
-_PER_RADIAN = fixed(1 / (2 * math.pi * _STEEPEST), 24)
+_PER_RADIAN = Q(24)(1 / (2 * math.pi * _STEEPEST))
+_RADIAN = Q(8, "sample")
+_FREQUENCY = UQ(7, 20, "Hz")
 
 
 class BFunction(Method):
-    """B(T) is the sum over the last T samples of x'[n] x[n-T] - x[n] x'[n-T], x' a centred difference.
-
-    It is positive while the whole number T is short of the period and negative when it is long. Each
-    sample moves T by one in that direction, and a change of sign is interpolated. The mirrored second
-    term makes B free of ripple; summed by parts it equals the first but for the terms at its two ends.
-    """
+    """It gives the frequency of the wave as a whole, and no phasor."""
 
     has_phasor = False
 
-    def __init__(self, design: Design, first_period: int | None = None) -> None:
+    def __init__(self, design: Design) -> None:
         cycles = design.smoothing_cycles or (6 if design.metering else 2)
         super().__init__(design, window_cycles=2 + cycles)
-        self._longest = longest_period(design)
-        self._shortest = math.floor(design.sample_rate_hz / tracked_range_hz(design)[1])
-        self._nominal = design.cycle
-        self._slopes = [Line(self._longest + 1) for _ in range(2 if design.phases == 3 else 1)]
-        # At full scale, B is about 4 T W^2 for each sample that T is out. Let 8 samples fill the word.
-        steepest = 4 * design.cycle * (2 * math.pi / design.cycle) ** 2
-        self._b_shift = 2 * SAMPLE_FRACTION - headroom(steepest, 8 * 4)
-        self._lag = first_period or design.cycle
-        self._last_b = self._last_lag = self._crossed = 0
-        self._raw_period = design.cycle << PERIOD_FRACTION
+        self.finder = finder = PeriodFinder(design)
+        # Each period is the mean of two samples', so the filter takes every other one.
+        taps = design.samples(cycles / 2)
+        self.low_pass = HammingFilter(taps, design.coefficient_bits, finder.gives, PERIOD, stride=2)
+        # B is centred T + 1/2 samples back, and a crossing half a sample more.
+        self._beyond_the_period = DELAY(self.low_pass.fir.span / 2 + 1)
+        self._rate = Q(PERIOD.f_bits - _FREQUENCY.i_bits, "sample/s")(design.sample_rate_hz)
 
-        # T goes up and down in turn, so the filter takes the mean of each pair, at half the rate.
-        self._low_pass = Fir(hamming(design.samples(cycles / 2)), design.coefficient_bits, stride=2)
-        self._periods = Line(self._low_pass.span)
-        self._low_pass_delay = fixed(self._low_pass.span / 2, DELAY_FRACTION)
-        # The quotient of this and the period is the frequency as a share of 128 Hz.
-        self._rate_by_128 = fixed(design.sample_rate_hz / 2 ** (31 - FREQUENCY_FRACTION), PERIOD_FRACTION)
-
-        self._swing = MovingSum(self._longest)
-        self._swing_shift = SAMPLE_FRACTION - headroom(4 * 4 / 3, self._longest)
-        self._most_swing = fixed(4 * 4 / 3, SAMPLE_FRACTION - self._swing_shift)
+        self._swing = summable(4 * PEAK, finder.longest, "full scale")
+        self._swings = MovingSum(finder.longest, self._swing)
+        self._least_swing = -self._swing(4 * PEAK)
         # A sine's mean swing over half a period is 4 sqrt(2) / pi of its RMS.
-        per_channel = math.pi / (4 * math.sqrt(2)) / (1 - 1 / _STEEPEST) / len(self._slopes)
-        self._to_rms = fixed(per_channel, MAGNITUDE_FRACTION - SAMPLE_FRACTION + self._swing_shift + 8)
+        per_channel = math.pi / (4 * math.sqrt(2)) / (1 - 1 / _STEEPEST) / finder.channels
+        self._to_rms = Q(MAGNITUDE.f_bits - self._swing.f_bits + 8)(per_channel)
 
     def step(self, front: Front, guide: Guide) -> None:
-        lag = self._lag
-        b = clamp(self._b(front, lag), -_B_LIMIT, _B_LIMIT)
-        last_period = self._raw_period
-        self._find_zero(b, lag)
-        self._last_b, self._last_lag = b, lag
-        self._lag = lag + 1 if b > 0 else lag - 1
-        # Beyond half a period of error the sign points the wrong way, and leads to an end of the range.
-        self.unlocked = 0
-        if guide.lost or not self._shortest <= self._lag <= self._longest:
-            self._lag = self._nominal
+        period, strayed = self.finder.step(front.channels)
+        self.report(front, self.low_pass.step(period), strayed, guide)
+
+    def report(self, front: Front, period: Fixed, strayed: int, guide: Guide) -> None:
+        """`period` has been through the low-pass."""
+        self.unlocked = strayed
+        if guide.lost:
+            self.finder.restart()
             self.unlocked = 1
-
-        self._periods.push(self._raw_period + last_period >> 1)
-        period = self._low_pass.of(self._periods)
-        self.frequency = divide(self._rate_by_128, period, 27) << 4
-        # B is centred T + 1/2 samples back, and a crossing half a sample more.
-        self.delay = (period >> PERIOD_TO_DELAY) + (self._low_pass_delay + (1 << DELAY_FRACTION))
-        self.tune(self.step_of(guide.following))
+        self.frequency = HERTZ.of(_FREQUENCY.divide(self._rate, period))
+        self.delay = DELAY.floor(period) + self._beyond_the_period
+        self.tune(self.steps.from_hertz(guide.following))
         self._measure_level(front)
-
-    def _b(self, front: Front, lag: int) -> int:
-        """Half of B. The newest centred difference belongs to the sample before the newest."""
-        total = 0
-        for x, slopes in zip(front.channels, self._slopes, strict=True):
-            slopes.push(x[0] - x[2])
-            twice = lag + lag
-            middle, older = x[lag + 1], x[lag]
-            ends = narrow(
-                x[0] * middle + x[1] * older - older * x[twice + 1] - middle * x[twice], self._b_shift + 1
-            )
-            inner = narrow(correlate(slopes, x, lag + 1, lag, self._longest), self._b_shift)
-            total += (inner >> 2) - (ends >> 2)
-        return total
-
-    def _find_zero(self, b: int, lag: int) -> None:
-        """B = 0 counts as negative, so a whole number of samples a period is a crossing too."""
-        last_b, last_lag = self._last_b, self._last_lag
-        if (b > 0 and last_b <= 0) or (b <= 0 and last_b > 0):
-            # The two sums have different lengths; each is scaled by the other's.
-            here, there = abs(narrow(b * last_lag, 9)), abs(narrow(last_b * lag, 9))
-            share = divide(here if b > 0 else there, here + there, _CROSSING_BITS)
-            self._raw_period = (min(lag, last_lag) << PERIOD_FRACTION) + (
-                share << PERIOD_FRACTION - _CROSSING_BITS
-            )
-            self._crossed = 1
-        elif self._crossed:
-            # The period is passing a whole number, and the last crossing is still the best estimate.
-            self._crossed = 0
-        else:
-            self._raw_period = lag << PERIOD_FRACTION
 
     def _measure_level(self, front: Front) -> None:
         """The swing over half a period less a share of the slope, scaled to a sine's RMS.
 
-        DC adds nothing to it, and it is below zero if T has settled on two or more periods.
+        DC adds nothing to it, and it is below zero if the lag has settled on two or more periods.
         """
-        whole = self.period >> PERIOD_FRACTION
-        swing = 0
-        steepness = 0
-        for x, slopes in zip(front.channels, self._slopes, strict=True):
-            swing += abs(x[0] - x[whole >> 1])
-            steepness += abs(slopes[0])
+        whole = floor(self.period)
+        swing = sum(abs(x[0] - x[floor(self.period / 2)]) for x in front.channels)
+        steepness = sum(abs(x[0] - x[2]) for x in front.channels)
+        excess = self._swing.round(swing - steepness * _RADIAN.round(whole * _PER_RADIAN))
         # Bounded, so that the sum of a period of it fits a word.
-        excess = narrow(swing * (1 << 8) - steepness * narrow(whole * _PER_RADIAN, 16), 8 + self._swing_shift)
-        self._swing.push(max(excess, -self._most_swing))
-        mean = narrow(self._swing.last(whole) * self.tuning, 28)
-        self.magnitude = max(narrow(mean * self._to_rms, 8), 0)
+        self._swings.push(max(excess, self._least_swing))
+        mean = self._swing.round(self._swings.last(whole) * self.tuning)
+        self.magnitude = max(MAGNITUDE.round(mean * self._to_rms), MAGNITUDE(0))

@@ -2,19 +2,19 @@
 
 from gridfreq.model.design import Design
 from gridfreq.model.engines.front import Front
-from gridfreq.model.engines.method import longest_period
-from gridfreq.model.engines.sums import PERIOD_FRACTION, MovingSum
-from gridfreq.model.formats import QUALITY_FRACTION
-from gridfreq.model.kernel import Line, divide, narrow
+from gridfreq.model.engines.sums import MovingSum
+from gridfreq.model.engines.tuning import longest_period
+from gridfreq.model.engines.units import WAVE
+from gridfreq.model.formats import QUALITY
+from gridfreq.model.kernel import UQ, Fixed, Line, floor, fraction
 
-_ONE = 1 << QUALITY_FRACTION
-_BITS = 14
+_HALF_SHARE = UQ(0, 14)
 
 
-def _change(line: Line, whole: int, share: int) -> int:
+def _change(x: Line, period: Fixed) -> Fixed:
     """The newest sample less the one a period before it, interpolated."""
-    before = line[whole]
-    return line[0] - before - narrow((line[whole + 1] - before) * share, PERIOD_FRACTION)
+    whole = floor(period)
+    return x[0] - x[whole] - WAVE.round((x[whole + 1] - x[whole]) * fraction(period))
 
 
 class Quality:
@@ -24,14 +24,12 @@ class Quality:
     """
 
     def __init__(self, design: Design) -> None:
-        self._mismatch = MovingSum(longest_period(design))
+        self._mismatch = MovingSum(longest_period(design), Front([design]).squared)
 
-    def step(self, front: Front, period: int) -> int:
+    def step(self, front: Front, period: Fixed) -> Fixed:
         """Returns A, from -1 to 1, for the last two periods; 0 in silence."""
-        whole, share = period >> PERIOD_FRACTION, period & (1 << PERIOD_FRACTION) - 1
-        alpha = _change(front.channels[0], whole, share)
-        beta = _change(front.channels[1], whole, share) if front.three_phase else 0
-        self._mismatch.push(front.square(alpha, beta))
+        self._mismatch.push(front.square([_change(channel, period) for channel in front.channels]))
+        whole = floor(period)
         energy = front.energy.last(whole + whole)
-        half_share = divide(self._mismatch.last(whole), energy + energy, _BITS)
-        return _ONE - (half_share << QUALITY_FRACTION + 1 - _BITS) if energy else 0
+        half_share = _HALF_SHARE.divide(self._mismatch.last(whole), energy + energy)
+        return 1 - QUALITY.of(2 * half_share) if energy else QUALITY(0)

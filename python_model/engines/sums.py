@@ -6,55 +6,42 @@ exact whatever came before, so nothing drifts and nothing has to be cleared.
 
 import math
 
-from gridfreq.model.formats import fixed
-from gridfreq.model.kernel import Line, narrow, wrap
+from gridfreq.model.engines.units import UNIT, WEIGHT
+from gridfreq.model.kernel import SQ, Fixed, Format, Line, floor, fraction, wrap
 
-PERIOD_FRACTION = 20
-"""Fraction bits of a length in samples."""
-GAIN_FRACTION = 34
-"""Fraction bits of the reciprocal of a length, which is at least 10 samples."""
-
-_ONE = 1 << 30
-_SIXTH = fixed(1 / 6, 31)
-
-
-def headroom(peak: float, count: int) -> int:
-    """The most fraction bits with which a sum of `count` values up to `peak` fits a word."""
-    return 30 - math.floor(math.log2(peak * count))
+_SIXTH = SQ(1, 31)(1 / 6)
 
 
 class MovingSum:
     """The sum of the last so many values, up to `longest`."""
 
-    def __init__(self, longest: int) -> None:
-        self.total = 0
+    def __init__(self, longest: int, format: Format) -> None:
+        self.total = format(0)
         self.totals = Line(longest + 1)
 
-    def push(self, value: int) -> None:
+    def push(self, value: Fixed) -> None:
         self.total = wrap(self.total + value)
         self.totals.push(self.total)
 
-    def last(self, count: int) -> int:
-        return wrap(self.total - self.totals[count])
+    def last(self, count: int, more: int = 0) -> Fixed:
+        """Of the last `count + more`. A constant costs nothing to add here."""
+        return wrap(self.total - self.totals[count + more])
 
 
 class Window:
-    """A length that need not be whole: the weights of a cubic through the four nearest totals."""
+    """A length that need not be whole: the weights of a cubic through the four nearest sums."""
 
     def __init__(self) -> None:
         self.whole = 0
-        self.shorter = 0
-        self.short = 0
-        self.long = 0
-        self.longer = 0
+        self.shorter = self.short = self.long = self.longer = WEIGHT(0)
 
-    def set(self, length: int, gain: int) -> None:
+    def set(self, length: Fixed, gain: Fixed) -> None:
         """`gain`, the reciprocal of `length`, goes into the weights, which add up to it exactly."""
-        self.whole = length >> PERIOD_FRACTION
-        share = (length & (1 << PERIOD_FRACTION) - 1) << 30 - PERIOD_FRACTION
-        linear = narrow(share * gain, 30)
-        bend = narrow(linear * narrow((share - _ONE) * _SIXTH, 31), 30)
-        self.longer = bend + narrow(bend * share, 30)
+        self.whole = floor(length)
+        share = UNIT.of(fraction(length))
+        linear = WEIGHT.round(share * gain)
+        bend = WEIGHT.round(linear * UNIT.round((share - 1) * _SIXTH))
+        self.longer = bend + WEIGHT.round(bend * share)
         self.shorter = bend + bend + bend - self.longer
         difference = self.longer - self.shorter
         self.short = gain - linear - self.shorter + difference
@@ -64,17 +51,14 @@ class Window:
 class MovingAverage(MovingSum):
     """The mean over a `Window` of up to `longest` samples."""
 
-    def __init__(self, longest: float) -> None:
-        super().__init__(math.floor(longest) + 2)
+    def __init__(self, longest: float, format: Format) -> None:
+        super().__init__(math.floor(longest) + 2, format)
 
-    def step(self, value: int, window: Window, more_bits: int = 0) -> int:
-        """Returns the mean, with `more_bits` more fraction bits than `value`."""
+    def step(self, value: Fixed, window: Window, into: Format) -> Fixed:
         self.push(value)
-        total, whole = self.total, window.whole
-        return narrow(
-            wrap(total - self.totals[whole - 1]) * window.shorter
-            + wrap(total - self.totals[whole]) * window.short
-            + wrap(total - self.totals[whole + 1]) * window.long
-            + wrap(total - self.totals[whole + 2]) * window.longer,
-            GAIN_FRACTION - more_bits,
+        return into.round(
+            self.last(window.whole, -1) * window.shorter
+            + self.last(window.whole) * window.short
+            + self.last(window.whole, 1) * window.long
+            + self.last(window.whole, 2) * window.longer
         )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridfreq.model.kernel import Line, Table, dot, narrow
+from gridfreq.model.kernel import SQ, Fixed, Format, Line, Table, dot, narrow
 from gridfreq.model.readings import Floats
 
 
@@ -62,10 +62,16 @@ class Fir:
         self.shift = bits - 2 - math.floor(math.log2(np.abs(taps).max() * 1.01))
         # Rounding the running sum keeps the total, and keeps symmetric taps symmetric.
         self.taps = Table(np.diff(np.rint(np.cumsum(taps * 2.0**self.shift)), prepend=0))
+        self.format = SQ(bits - self.shift, self.shift)
+        self._weights = Table(np.ldexp(self.taps.values, -self.shift), self.format.whole_word)
         self.stride = stride
         self.span = (len(taps) - 1) * stride + 1
         """The samples of history that it reads."""
 
+    def apply(self, line: Line, into: Format, age: int = 0) -> Fixed:
+        """The filter's output `age` samples ago."""
+        return into.round(dot(self._weights, line, age, self.stride))
+
     def of(self, line: Line, age: int = 0, more_bits: int = 0) -> int:
-        """The filter's output `age` samples ago, with `more_bits` more fraction bits than the line."""
+        """The same for a line of plain words. The result has `more_bits` more fraction bits than they."""
         return narrow(dot(self.taps, line, age, self.stride), self.shift - more_bits)

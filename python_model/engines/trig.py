@@ -2,61 +2,62 @@
 
 import math
 
-from gridfreq.model.formats import fixed
-from gridfreq.model.kernel import Table, divide, narrow, wrap
+from gridfreq.model.engines.units import UNIT
+from gridfreq.model.formats import TURNS
+from gridfreq.model.kernel import UQ, Fixed, Q, Table, wrap
 
-UNIT = 22
-"""Fraction bits of the table."""
-PRECISE_UNIT = 30
-"""Fraction bits of what `cosine_sine` returns."""
+SINE = Q(22)
+ENTRY = Q(7, "turn")
+"""An angle whose word is the number of an entry. The series below suit this spacing and no wider."""
 
-_INDEX_BITS = 7
-_STEPS = 1 << _INDEX_BITS
-_QUARTER = _STEPS // 4
-_STEP_SHIFT = 32 - _INDEX_BITS
+_ENTRIES = 2**ENTRY.f_bits
+_QUARTER = _ENTRIES // 4
 # A turn and a quarter, so that the cosine is the same table read further on.
-_SINE = Table(fixed(math.sin(2 * math.pi * k / _STEPS), UNIT) for k in range(_STEPS + _QUARTER + 1))
+_SINES = Table((math.sin(2 * math.pi * k / _ENTRIES) for k in range(_ENTRIES + _QUARTER + 1)), SINE)
 
-_ONE = 1 << 30
-_TWO_PI = fixed(2 * math.pi, 28)
+_TWO_PI = Q(28)(2 * math.pi)
 # The series of the arctangent in turns, and of sqrt(1 + t*t).
-_ATAN_1, _ATAN_3, _ATAN_5 = (fixed(term / (2 * math.pi), 32) for term in (1, -1 / 3, 1 / 5))
-_ROOT_2, _ROOT_4 = fixed(1 / 2, 30), fixed(-1 / 8, 30)
-_TANGENT_BITS = 23
+_ATAN_1, _ATAN_3, _ATAN_5 = (TURNS(term / (2 * math.pi)) for term in (1, -1 / 3, 1 / 5))
+_ROOT_2, _ROOT_4 = UNIT(1 / 2), UNIT(-1 / 8)
+_OF_A_QUARTER = UQ(0, ENTRY.f_bits - 2)
+_BIASED = UQ(0, 23)
+_BIAS = UNIT((1 / 2 - 2.0**-_BIASED.f_bits / 2) / 4)
+"""A quarter of 1/2, less half of the last place, which the division rounded down."""
 
 
-def cosine_sine(phase: int) -> tuple[int, int]:
-    """Of a phase in turns with 32 fraction bits: the nearest entry, turned by a second-order series.
-
-    The error is below 3e-6.
-    """
-    index = (wrap(phase + (1 << _STEP_SHIFT - 1)) >> _STEP_SHIFT) & (_STEPS - 1)
-    rest = narrow(wrap(phase - (index << _STEP_SHIFT)) * _TWO_PI, 30)
-    rest_cosine = _ONE - narrow(rest * rest, 31)
-    sine, cosine = _SINE[index], _SINE[index + _QUARTER]
-    return narrow(cosine * rest_cosine - sine * rest, UNIT), narrow(sine * rest_cosine + cosine * rest, UNIT)
+def _cosine_sine_at(entry: int) -> tuple[Fixed, Fixed]:
+    return _SINES[entry + _QUARTER], _SINES[entry]
 
 
-def polar(x: int, y: int) -> tuple[int, int]:
-    """The length of a vector shorter than 2**30, and its angle in turns with 32 fraction bits.
+def cosine_sine(phase: Fixed) -> tuple[Fixed, Fixed]:
+    """Of a phase in `TURNS`: the nearest entry, turned by a second-order series. The error is below 3e-6."""
+    near = ENTRY.floor(wrap(phase + 0.5 / _ENTRIES))
+    rest = UNIT.round(wrap(phase - TURNS.of(near)) * _TWO_PI)
+    rest_cosine = 1 - UNIT.round(rest * rest / 2)
+    cosine, sine = _cosine_sine_at(near.word & _ENTRIES - 1)
+    return UNIT.round(cosine * rest_cosine - sine * rest), UNIT.round(sine * rest_cosine + cosine * rest)
+
+
+def polar(x: Fixed, y: Fixed) -> tuple[Fixed, Fixed]:
+    """The length of a vector that fills at most half of its word, and its angle in `TURNS`.
 
     A rough angle picks a table entry that turns the vector to within 0.12 rad of the x axis; there
     one division and a short series finish the job. The angle's error is below 3e-7 rad.
     """
-    height = abs(y)
-    index = divide(height, abs(x) + height, _INDEX_BITS - 2)
+    length = x.format.whole_word
+    rough = ENTRY.of(_OF_A_QUARTER.divide(abs(y), abs(x) + abs(y)) / 4)
     if x < 0:
-        index = 2 * _QUARTER - index
+        rough = 0.5 - rough
     if y < 0:
-        index = _STEPS - index
-    sine, cosine = _SINE[index], _SINE[index + _QUARTER]
-    along = narrow(x * cosine + y * sine, UNIT)
-    across = narrow(y * cosine - x * sine, UNIT)
-    # The divider is unsigned, so it finds 4 * tangent + 1/2.
-    biased = divide((across << 2) + (along >> 1), along, _TANGENT_BITS)
-    tangent = (biased << 28 - _TANGENT_BITS) + ((1 << 27 - _TANGENT_BITS) - (1 << 27))
-    square = narrow(tangent * tangent, 30)
-    fourth = narrow(square * square, 30)
-    slope = _ATAN_1 + narrow(square * _ATAN_3 + fourth * _ATAN_5, 30)
-    stretch = _ONE + narrow(square * _ROOT_2 + fourth * _ROOT_4, 30)
-    return narrow(along * stretch, 30), wrap((index << _STEP_SHIFT) + narrow(tangent * slope, 30))
+        rough = 1 - rough
+    cosine, sine = _cosine_sine_at(rough.word)
+    along = length.round(x * cosine + y * sine)
+    across = length.round(y * cosine - x * sine)
+    # A quotient is unsigned, so this is 4 * tangent + 1/2.
+    biased = _BIASED.divide(length.of(4 * across) + length.floor(along / 2), along)
+    tangent = UNIT.of(biased / 4) - _BIAS
+    square = UNIT.round(tangent * tangent)
+    fourth = UNIT.round(square * square)
+    slope = _ATAN_1 + TURNS.round(square * _ATAN_3 + fourth * _ATAN_5)
+    stretch = 1 + UNIT.round(square * _ROOT_2 + fourth * _ROOT_4)
+    return length.round(along * stretch), wrap(TURNS.of(rough) + TURNS.round(tangent * slope))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridfreq.model.engines.front import Front
-from gridfreq.model.engines.meter import Measurement, Meter, send
+from gridfreq.model.engines.meter import Meter
+from gridfreq.model.formats import Measurement
 from gridfreq.model.instrument.link import (
     CAPTURE_BLOCK,
     REPLY_WORDS,
@@ -114,7 +115,7 @@ class InstrumentProgram:
             if self._has_pps:
                 self._time.step(inputs.pps_clocks, inputs.interval_clocks, inputs.trim)
             else:
-                self._time.correction = inputs.trim
+                self._time.follow(inputs.trim)
 
     def _status(self) -> int:
         first = self._meters[0].result
@@ -122,7 +123,9 @@ class InstrumentProgram:
         if self._has_pps:
             status |= self._time.lock << Status.LOCK.shift
         if self._relay is not None:
-            trips = self._relay.step(self._time.corrected(first.frequency), first.rocof, first.reason)
+            trips = self._relay.step(
+                self._time.corrected(first.frequency).word, first.rocof.word, first.reason
+            )
             status |= trips << Status.TRIPS.shift
         return status
 
@@ -143,7 +146,7 @@ class InstrumentProgram:
                 reported.take(self._meters[number].result)
         reported.frequency = time.corrected(reported.frequency)
         reported.raw_frequency = time.corrected(reported.raw_frequency)
-        send(out, reported)
+        reported.send(out)
 
     def _open_frame(self, out: Output, settings: int) -> None:
         if self._asked:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridfreq.model.errors import DesignError
-from gridfreq.model.formats import FREQUENCY_FRACTION, MEASUREMENT_WORDS, ROCOF_FRACTION, fixed
-from gridfreq.model.kernel import Output, emit
+from gridfreq.model.formats import FREQUENCY_FRACTION as FREQUENCY_FRACTION
+from gridfreq.model.formats import HERTZ, MEASUREMENT_WORDS, ROCOF
+from gridfreq.model.formats import ROCOF_FRACTION as ROCOF_FRACTION
+from gridfreq.model.kernel import Fixed, Output, emit
 from gridfreq.model.kernel.machine import Machine, Words
 
 MAX_STAGES = 8
@@ -99,15 +101,15 @@ class _Element:
     def __init__(self, stage: Stage, sample_rate_hz: float) -> None:
         self._on_rocof = stage.kind == "rocof"
         self._falling = stage.kind == "under" or stage.threshold < 0
-        fraction = ROCOF_FRACTION if self._on_rocof else FREQUENCY_FRACTION
+        watched = ROCOF if self._on_rocof else HERTZ
         back = (stage.hysteresis or 0) * (1 if self._falling else -1)
-        self._pick_up = fixed(stage.threshold, fraction)
-        self._drop_out = fixed(stage.threshold + back, fraction)
-        self._supervision = stage.supervision_hz and fixed(stage.supervision_hz, FREQUENCY_FRACTION)
+        self._pick_up = watched(stage.threshold)
+        self._drop_out = watched(stage.threshold + back)
+        self._supervision = HERTZ(stage.supervision_hz or 0)
         self._delay = round(stage.delay_s * sample_rate_hz)
         self._timer = 0
 
-    def step(self, frequency: int, rocof: int, reason: int) -> int:
+    def step(self, frequency: Fixed, rocof: Fixed, reason: int) -> int:
         """Returns the samples for which it has been picked up, less its delay, up to 1."""
         value = rocof if self._on_rocof else frequency
         limit = self._drop_out if self._timer else self._pick_up
@@ -132,7 +134,7 @@ class Relay:
         """Takes three words of a measurement, and returns the trip word."""
         trips = 0
         for bit, element in enumerate(self._elements):
-            if element.step(frequency, rocof, reason) > 0:
+            if element.step(HERTZ.from_word(frequency), ROCOF.from_word(rocof), reason) > 0:
                 trips |= 1 << bit
         return trips
 

@@ -12,5 +12,24 @@ from gridfreq.model.kernel.primitives import Line, Output, Table, clamp, correla
 from gridfreq.model.kernel.words import KernelError, divide, narrow
 
 __all__ = [
-    "SQ", "UQ", "Fixed", "Format", "KernelError", "Line", "Output", "Product", "Q", "Table", "clamp", "correlate", "divide", "dot", "emit", "floor", "fraction", "narrow", "nearest", "wrap",
+    "SQ",
+    "UQ",
+    "Fixed",
+    "Format",
+    "KernelError",
+    "Line",
+    "Output",
+    "Product",
+    "Q",
+    "Table",
+    "clamp",
+    "correlate",
+    "divide",
+    "dot",
+    "emit",
+    "floor",
+    "fraction",
+    "narrow",
+    "nearest",
+    "wrap",
 ]

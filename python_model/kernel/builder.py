@@ -41,7 +41,7 @@ class Builder:
         """At this point of the program: the result of each operation, and the value of each word of state."""
 
     def doubt(self, mistake: str) -> None:
-        """A mistake in a constant, which is none if that turns out to be state. `settled` says it will not."""
+        """A mistake in a constant. It is none if that turns out to be state, so it waits until `settled`."""
         self.doubtful = True
         if self._settled:
             raise KernelError(mistake)
@@ -104,7 +104,9 @@ class Builder:
         if key not in self.state:
             initial = split(getattr(owner, name))[0]
             if not hasattr(initial, "__index__"):
-                raise KernelError(f"{name} is assigned, so it must start as a word or a Fixed, not {initial!r}")
+                raise KernelError(
+                    f"{name} is assigned, so it must start as a word or a Fixed, not {initial!r}"
+                )
             self.assigned.add(key)
             self.state[key] = Var(word(int(initial)))
         return self.state[key]

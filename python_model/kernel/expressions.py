@@ -236,7 +236,9 @@ class Expressions:
                     return self._junction("and" if isinstance(op, ast.And) else "or", parts)
                 case ast.Compare(left, ops, rights):
                     seen = [self.value(left)]
-                    links = [functools.partial(self._link, seen, *pair) for pair in zip(ops, rights, strict=True)]
+                    links = [
+                        functools.partial(self._link, seen, *pair) for pair in zip(ops, rights, strict=True)
+                    ]
                     return self._junction("and", links)
             value = self.value(node)
             if not varies(value) or isinstance(value, tuple):

@@ -80,7 +80,9 @@ class Format:
         source = _exactly(value)
         more = self.f_bits - source.format.f_bits
         if more < 0:
-            raise KernelError(f"{self} has fewer fraction bits than {source.format}: use .floor() or .round()")
+            raise KernelError(
+                f"{self} has fewer fraction bits than {source.format}: use .floor() or .round()"
+            )
         if self.width == WORD_BITS or self.covers(source.format):
             return Fixed(source.word << more, self)
         # Saturated first, so that the shift cannot overflow.
@@ -163,7 +165,11 @@ def _between(bits: int, low: int, high: int) -> int:
 def _doublings(factor: Any) -> int | None:
     """n, if the factor is the constant 2**n."""
     number = factor.constant if isinstance(factor, Symbol) else factor
-    return number.bit_length() - 1 if isinstance(number, int) and number > 0 and not number & number - 1 else None
+    return (
+        number.bit_length() - 1
+        if isinstance(number, int) and number > 0 and not number & number - 1
+        else None
+    )
 
 
 def _halvings(divisor: Any) -> int:
@@ -202,7 +208,9 @@ def align(first: Any, second: Any) -> tuple[int, int, Format]:
         raise KernelError(f"{one} and {other} have different units: convert one with a format's .of()")
     shared = Q(max(one.f_bits, other.f_bits), one.unit)
     if not (shared.covers(one) and shared.covers(other)):
-        raise KernelError(f"no word holds both {one} and {other}: convert one with .of(), .floor() or .round()")
+        raise KernelError(
+            f"no word holds both {one} and {other}: convert one with .of(), .floor() or .round()"
+        )
     return shared.of(first).word, shared.of(second).word, shared
 
 
@@ -270,7 +278,9 @@ class Fixed:
 
     def _moved(self, places: int) -> "Fixed":
         own = self.format
-        return Fixed(self.word, (SQ if own.signed else UQ)(own.i_bits - places, own.f_bits + places, own.unit))
+        return Fixed(
+            self.word, (SQ if own.signed else UQ)(own.i_bits - places, own.f_bits + places, own.unit)
+        )
 
     def _excess(self, other: Any) -> int:
         left, right, _ = align(self, other)
@@ -304,13 +314,17 @@ class Product:
     def _term(self, other: "Product | Fixed") -> int:
         if isinstance(other, Product):
             if other.f_bits != self.f_bits:
-                raise KernelError(f"products of {self.f_bits} and {other.f_bits} fraction bits cannot be added")
+                raise KernelError(
+                    f"products of {self.f_bits} and {other.f_bits} fraction bits cannot be added"
+                )
             return other.total
         if not isinstance(other, Fixed):
             raise KernelError("what is added to a product needs a format")
         more = self.f_bits - other.format.f_bits
         if not 0 <= more < WORD_BITS - 1:
-            raise KernelError(f"{other.format} cannot be aligned with a product of {self.f_bits} fraction bits")
+            raise KernelError(
+                f"{other.format} cannot be aligned with a product of {self.f_bits} fraction bits"
+            )
         return word(other.word) * (1 << more)
 
     def __add__(self, other: "Product | Fixed") -> "Product":

@@ -76,8 +76,8 @@ def _definition(function: Any) -> ast.FunctionDef:
     node = _definitions(text).get(code.co_firstlineno)
     if node is None or node.name != code.co_name:
         raise KernelError(
-            f"{code.co_filename}:{code.co_firstlineno}: the source of {function.__qualname__} cannot be read: "
-            "a program's functions are defined with def, in a file or a notebook that has not changed since"
+            f"{code.co_filename}:{code.co_firstlineno}: the source of {function.__qualname__} cannot be "
+            "read: a program's functions are defined with def, in a file that has not changed since"
         )
     return node
 
@@ -124,4 +124,6 @@ class Scope:
         if isinstance(error, _MISTAKES) and not isinstance(error, LocatedError):
             file = self._function.__code__.co_filename
             text = linecache.getline(file, line).strip()
-            raise LocatedError(f"{file}:{line}: in {self._function.__qualname__}: {error}\n    {text}") from None
+            raise LocatedError(
+                f"{file}:{line}: in {self._function.__qualname__}: {error}\n    {text}"
+            ) from None

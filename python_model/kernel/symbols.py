@@ -133,7 +133,9 @@ class Word(Symbol):
     def _binary(self, kind: str, first: Any, second: Any) -> "Word":
         left, right = operand(first), operand(second)
         if isinstance(left, Const) and isinstance(right, Const):
-            return Word(self.builder, Const(_FOLDS[kind](left.value, right.value), left.literal and right.literal))
+            return Word(
+                self.builder, Const(_FOLDS[kind](left.value, right.value), left.literal and right.literal)
+            )
         if isinstance(right, Const) and right.value == 0 and kind in _SAME_WITH_ZERO:
             return first
         if isinstance(left, Const) and left.value == 0 and kind in ("add", "or", "xor"):
@@ -195,7 +197,9 @@ def _terms(value: Any) -> list[Term]:
         return value.terms
     number = lower(value)
     if not isinstance(number, int):
-        raise KernelError("narrow() takes a sum of products, dot() and correlate(); write a lone word as x * 1")
+        raise KernelError(
+            "narrow() takes a sum of products, dot() and correlate(); write a lone word as x * 1"
+        )
     # A product of constants has been folded, and may need two words.
     high, low = (0, number) if WORD_MIN <= number <= WORD_MAX else divmod(number, -WORD_MIN)
     parts = [("minus_product", high, WORD_MIN), ("product", low, 1)]

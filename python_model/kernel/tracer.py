@@ -21,7 +21,9 @@ _signature = functools.lru_cache(maxsize=1024)(inspect.signature)
 class _Call(Expressions):
     """The statements of one inlined call."""
 
-    def __init__(self, builder: Builder, function: Any, args: list[Any], keywords: dict[str, Any], depth: int) -> None:
+    def __init__(
+        self, builder: Builder, function: Any, args: list[Any], keywords: dict[str, Any], depth: int
+    ) -> None:
         if inspect.ismethod(function):
             function, args = function.__func__, [function.__self__, *args]
         if not inspect.isfunction(function):

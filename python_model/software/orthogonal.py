@@ -5,17 +5,16 @@ import math
 import numpy as np
 
 from gridfreq.model.design import Design
+from gridfreq.model.engines import gains
 from gridfreq.model.engines import orthogonal as engine
-from gridfreq.model.engines.method import tracked_range_hz
-from gridfreq.model.engines.supervisor import Supervisor
+from gridfreq.model.engines.rocof import Rocof
 from gridfreq.model.engines.taps import gain, hamming, orthogonal_pair, slope
+from gridfreq.model.engines.tuning import FASTEST_HZ, tracked_range_hz
 from gridfreq.model.readings import Floats
 from gridfreq.model.software.compiling import compiled
 from gridfreq.model.software.line_enhancer import LineEnhancer
 from gridfreq.model.software.method import Estimates, Method
 from gridfreq.model.software.streams import Delay, Filter, History, Values, lowpass
-
-_FASTEST_HZ = 120
 
 
 def kaiser(design: Design) -> Floats:
@@ -70,11 +69,11 @@ class Orthogonal(Method):
         self._pair = [Filter(taps) for taps in orthogonal_pair(design.cycle)]
         self._last = [History(1), History(1)]
 
-        steps = np.linspace(*tracked_range_hz(design), 2**engine.TABLE_BITS + 1) / rate
+        steps = np.linspace(*tracked_range_hz(design), gains.TABLE_STEPS + 1) / rate
         exchange = gain(hamming(design.cycle), steps) / gain(taps, steps)
-        self._table = np.array([steps, *(gains * exchange for gains in engine.corrections(design, steps))])
+        self._table = np.array([steps, *(each * exchange for each in gains.corrections(design, steps))])
         self._weighted = design.predictor == "weighted"
-        memory = design.samples(engine.PREDICTOR_CYCLES) if self._weighted else engine.PREDICTOR_DELAY
+        memory = design.samples(gains.PREDICTOR_CYCLES) if self._weighted else gains.PREDICTOR_DELAY
         self._past = np.array([np.full(memory, steps[0]), np.zeros(memory)])
 
         post = engine.post_filter_length(design)
@@ -82,7 +81,7 @@ class Orthogonal(Method):
         self._wait, self._half_sample_more = Delay(post // 2), post % 2
         self.delay = self._pre_filter.delay + (design.cycle - 1 + post) / 2
 
-        spacing = Supervisor(design, engine.Orthogonal(design)).slope
+        spacing = Rocof(design, engine.Orthogonal(design).span_cycles).slope
         self.rocof_taps = np.zeros(spacing.span)
         self.rocof_taps[:: spacing.stride] = slope(len(spacing.taps.values), spacing.stride / rate)
 
@@ -93,7 +92,7 @@ class Orthogonal(Method):
             for fir, last in zip(self._pair, self._last, strict=True)
         )
         past = np.pad(self._past, ((0, 0), (0, len(wave))))
-        steps, phasors = _follow(i, q, self._table, _FASTEST_HZ / self.sample_rate_hz, self._weighted, past)
+        steps, phasors = _follow(i, q, self._table, FASTEST_HZ / self.sample_rate_hz, self._weighted, past)
         self._past = past[:, len(wave) :]
         steps, phasors = self._post_filter(steps), self._wait(phasors)
         if self._half_sample_more:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from gridfreq.model.design import Design
-from gridfreq.model.engines.bfunction import BFunction
 from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.formats import Sample, decode, quantise
@@ -63,7 +62,7 @@ def test_ramp_with_a_subsynchronous_oscillation():
 def test_recovers_from_any_starting_period(first_period, hertz):
     design = Design("bfunction")
     program = MeterProgram(design)
-    program.meter.method = BFunction(design, first_period)
+    program.meter.method.finder.lag = first_period
     inputs = Engine(design).inputs(quantise(tone(hertz).distorted(HEAVY_HARMONICS).sample(4000, 1.2)))
     words = Machine(program, Sample).run(inputs).reshape(len(inputs), -1)
     readings = decode(design, words, np.arange(len(words)))

@@ -81,7 +81,7 @@ def test_running_sums_give_the_same_answer_across_their_wrap(design):
     start = WORD_MAX + 1 - 2**28
     sums = list(_moving_sums(program))
     for moving in sums:
-        moving.total = start
+        moving.total = moving.total.format.from_word(start)
     assert len(sums) >= 3
     # Silence until the histories hold nothing but that total.
     inputs = Engine(design).inputs(np.concatenate([stimulus.silence(design, 8000), counts]))

@@ -10,7 +10,9 @@ from gridfreq.model.engines.quality import Quality
 from gridfreq.model.engines.sums import MovingAverage, Window
 from gridfreq.model.engines.taps import Fir, hamming
 from gridfreq.model.engines.trig import cosine_sine, polar
-from gridfreq.model.kernel import Line, Table, clamp, correlate, divide, dot, emit, narrow, wrap
+from gridfreq.model.engines.units import PERIOD, WAVE, WEIGHT
+from gridfreq.model.formats import TURNS
+from gridfreq.model.kernel import UQ, Line, Q, Table, clamp, correlate, divide, dot, emit, narrow, wrap
 from gridfreq.model.kernel.primitives import WORD_MAX, WORD_MIN
 
 EDGES = [
@@ -102,18 +104,18 @@ class EveryBlock:
     def __init__(self):
         design = Design(phases=3, sample_rate_hz=2000)
         self.front, self.quality = Front([design]), Quality(design)
-        self.window, self.average = Window(), MovingAverage(64)
+        self.window, self.average = Window(), MovingAverage(64, WAVE)
         self.fir = Fir(hamming(33), 18)
 
     def step(self, inputs, out):
         x, y = inputs.x, inputs.y
         self.front.step(x >> 8, y >> 8, (x ^ y) >> 8, 0)
-        length = clamp(y >> 4, 16 << 20, 64 << 20)
-        self.window.set(length, divide(1 << 23, length, 31))
-        cosine, sine = cosine_sine(x)
-        size, angle = polar(x >> 2, y >> 2)
-        for word in (self.front.alpha, self.front.beta, cosine, sine, size, angle):
+        length = clamp(PERIOD.from_word(y >> 4), 16, 64)
+        self.window.set(length, WEIGHT.of(UQ(-3, 34).divide(1, length)))
+        cosine, sine = cosine_sine(TURNS.from_word(x))
+        size, angle = polar(WAVE.from_word(x >> 2), WAVE.from_word(y >> 2))
+        for word in (*[channel[0] for channel in self.front.channels], cosine, sine, size, angle):
             emit(out, word)
         emit(out, self.quality.step(self.front, length))
-        emit(out, self.average.step(x >> 8, self.window, 4))
-        emit(out, self.fir.of(self.front.channels[0], more_bits=3))
+        emit(out, self.average.step(WAVE.from_word(x >> 8), self.window, Q(27)))
+        emit(out, self.fir.apply(self.front.channels[0], Q(26)))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridfreq.model.formats import HERTZ
 from gridfreq.model.instrument.timebase import TimeBase
 from gridfreq.model.kernel import emit
 
@@ -24,7 +25,7 @@ class TimeProgram:
     def step(self, inputs, out):
         time = self.time
         time.step(inputs.pps_clocks, inputs.interval_clocks, inputs.trim)
-        for word in (time.lock, time.correction, time.second_age, time.corrected(50 << 24)):
+        for word in (time.lock, time.correction, time.second_age, time.corrected(HERTZ(50))):
             emit(out, word)
 
 
