@@ -2,21 +2,24 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal, signed
+from amaranth import Cat, Module, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.arithmetic import WORD
 from gridfreq.hdl.limits import check_clock, check_payloads
 from gridfreq.hdl.processor import Processor
+from gridfreq.hdl.shapes import layout_of
 from gridfreq.model.design import Design
 from gridfreq.model.engines.meter import MeterProgram
-from gridfreq.model.formats import MEASUREMENT_WORDS, SAMPLE_BITS, Sample
+from gridfreq.model.formats import MEASUREMENT_FORMATS, SAMPLE_FORMATS, Sample
+from gridfreq.model.formats import MEASUREMENT_WORDS as MEASUREMENT_WORDS
+from gridfreq.model.formats import SAMPLE_BITS as SAMPLE_BITS
 from gridfreq.model.instrument.protected import ProtectedMeterProgram
 from gridfreq.model.instrument.relay import RelayInputs, RelayProgram, RelaySettings
 
-SAMPLE = data.StructLayout(dict.fromkeys("abc", signed(SAMPLE_BITS)) | {"fault": 1})
-MEASUREMENT = data.StructLayout(dict.fromkeys(MEASUREMENT_WORDS, WORD))
+SAMPLE = layout_of(SAMPLE_FORMATS)
+MEASUREMENT = layout_of(MEASUREMENT_FORMATS)
 
 
 def _with(layout: data.StructLayout, **fields: Any) -> data.StructLayout:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridfreq.model.design import Design
-from gridfreq.model.kernel import SQ, Fixed, Format, Output, Q, emit
+from gridfreq.model.kernel import SQ, UQ, Fixed, Format, Output, Q, emit
 from gridfreq.model.readings import Floats, Readings, wrap_degrees
 
 SAMPLE = SQ(1, 23, "full scale")
@@ -73,6 +73,9 @@ class Sample:
     """Not 0 when the sample is known to be bad."""
 
 
+SAMPLE_FORMATS = dict.fromkeys("abc", SAMPLE) | {"fault": UQ(1, 0)}
+
+
 def fixed(value: float, fraction_bits: int) -> int:
     """The nearest word with so many fraction bits."""
     return round(value * 2**fraction_bits)
@@ -90,7 +93,7 @@ def decode(design: Design, words: NDArray[np.int32], sample_index: NDArray[np.nu
     def value(name: str) -> Floats:
         return column[name] * 2.0 ** -MEASUREMENT_FORMATS[name].f_bits
 
-    time_s = (sample_index - value("delay")) / design.sample_rate_hz
+    time_s = (np.asarray(sample_index, np.float64) - value("delay")) / design.sample_rate_hz
     if design.method == "bfunction":
         magnitude = angle = np.full(len(words), np.nan)
     else:

@@ -8,7 +8,7 @@ from gridfreq.model.engines.front import PEAK, Front
 from gridfreq.model.engines.method import Guide, Method
 from gridfreq.model.engines.period import PeriodFinder
 from gridfreq.model.engines.sums import MovingSum
-from gridfreq.model.engines.units import PERIOD, summable
+from gridfreq.model.engines.units import PERIOD, WAVE, summable
 from gridfreq.model.formats import DELAY, HERTZ, MAGNITUDE
 from gridfreq.model.kernel import UQ, Fixed, Q, floor
 
@@ -63,8 +63,8 @@ class BFunction(Method):
         DC adds nothing to it, and it is below zero if the lag has settled on two or more periods.
         """
         whole = floor(self.period)
-        swing = sum(abs(x[0] - x[floor(self.period / 2)]) for x in front.channels)
-        steepness = sum(abs(x[0] - x[2]) for x in front.channels)
+        swing = sum([abs(x[0] - x[floor(self.period / 2)]) for x in front.channels], WAVE(0))
+        steepness = sum([abs(x[0] - x[2]) for x in front.channels], WAVE(0))
         excess = self._swing.round(swing - steepness * _RADIAN.round(whole * _PER_RADIAN))
         # Bounded, so that the sum of a period of it fits a word.
         self._swings.push(max(excess, self._least_swing))

@@ -17,4 +17,4 @@ class ProtectedMeterProgram:
     def step(self, sample: Sample, out: Output) -> None:
         self.engine.step(sample, out)
         measured = self.engine.meter.result
-        emit(out, self.relay.step(measured.frequency, measured.rocof, measured.reason))
+        emit(out, self.relay.step(measured.frequency.word, measured.rocof.word, measured.reason))

@@ -128,7 +128,7 @@ class Format:
         if isinstance(top, Fixed | Product):
             above = _exactly(top)
         else:
-            above = needed(top) if needed.f_bits or isinstance(top, float) else _exactly(top)  # type: ignore[arg-type]
+            above = needed(top) if needed.f_bits or isinstance(top, float) else _exactly(top)
         if above.format.f_bits != needed.f_bits:
             raise KernelError(
                 f"for a quotient in {self}, what is divided by {below.format} needs {needed.f_bits} "

@@ -62,7 +62,7 @@ def _definitions(text: str) -> dict[int, ast.FunctionDef]:
     while pending:
         node = pending.pop()
         if isinstance(node, ast.FunctionDef):
-            found[min(each.lineno for each in (node, *node.decorator_list))] = node
+            found[min([node.lineno, *(each.lineno for each in node.decorator_list)])] = node
         for part in ("body", "orelse", "finalbody", "handlers", "cases"):
             pending += getattr(node, part, ())
     return found

@@ -60,7 +60,7 @@ class _Usage:
             args = self.items[place].args
             args[:] = [new if arg is old else arg for arg in args]
         for place in self.writes[old]:
-            self.items[place].dest = new  # type: ignore[union-attr, assignment]
+            self.items[place].dest = new  # type: ignore[union-attr]
         self.reads[new] += self.reads.pop(old)
         self.writes[new] += self.writes.pop(old)
 
