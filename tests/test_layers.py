@@ -1,5 +1,7 @@
 """Imports run one way: between the top-level folders, between the rooms within them, and between modules."""
 
+from graphlib import CycleError, TopologicalSorter
+
 import pytest
 
 from support.imports import MODULES, imported_modules, imported_names, is_within
@@ -56,6 +58,13 @@ def test_a_room_imports_only_those_before_it(package):
                 crossings.append((module, imported, level[there] < level[here]))
     assert crossings
     assert [f"{module} imports {imported}" for module, imported, allowed in crossings if not allowed] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    try:
+        TopologicalSorter({module: imported_modules(module) for module in MODULES}).prepare()
+    except CycleError as error:
+        pytest.fail(" is imported by ".join(error.args[1]))
 
 
 def test_no_room_imports_the_root_package():
