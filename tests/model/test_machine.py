@@ -82,7 +82,7 @@ def test_sums_of_every_length_about_a_block(either_function):
 
 class Strays:
     def __init__(self):
-        self.table, self.line, self.count = Table([1, 2, 3]), Line(5), 0
+        self.table, self.line, self.count = Table([1, 2, 3]), Line(255), 0
 
     def step(self, inputs, out):
         x, y = inputs.x, inputs.y
