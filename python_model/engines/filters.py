@@ -2,7 +2,7 @@
 
 from gridfreq.model.engines.taps import Fir, hamming, orthogonal_pair
 from gridfreq.model.engines.units import narrowest
-from gridfreq.model.kernel import Fixed, Format, Line, clamp, narrow
+from gridfreq.model.kernel import Fixed, Format, Line, clamp
 from gridfreq.model.readings import Floats
 
 
@@ -27,9 +27,9 @@ class FirStage:
             sum(pick(tap * end for end in ends) for tap in self.fir.taps.values) for pick in (min, max)
         )
         """The least and the greatest sum of products."""
-        low, high = (
-            clamp(narrow(end, self.shift), into.lowest_word, into.highest_word) for end in self.sum_range
-        )
+        self.rounded_range = tuple(end + (1 << self.shift >> 1) >> self.shift for end in self.sum_range)
+        """The same after rounding, before it is saturated."""
+        low, high = (clamp(end, into.lowest_word, into.highest_word) for end in self.rounded_range)
         self.gives = narrowest(into, low, high)
         """The narrowest format that holds every result."""
         self._history = Line(self.fir.span)
