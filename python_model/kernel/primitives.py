@@ -5,6 +5,8 @@ Each takes plain words or fixed-point values, and gives back the same kind.
 
 from collections import deque
 from collections.abc import Iterable
+from itertools import islice
+from operator import mul
 from typing import Any, TypeVar
 
 from gridfreq.model.kernel import words
@@ -97,10 +99,17 @@ class Line:
             raise IndexError(age)
         return self.words[age]
 
+    def words_from(self, age: int, count: int, stride: int = 1) -> Iterable[int]:
+        """In one pass, since reaching into the middle of a deque is slow."""
+        oldest = age + (count - 1) * stride
+        if age < 0 or oldest >= self.length:
+            raise IndexError(age if age < 0 else oldest)
+        return islice(self.words, age, oldest + 1, stride)
+
 
 def dot(taps: Table, line: Line, age: int = 0, stride: int = 1) -> Any:
     """An FIR filter: the sum of `taps[k] * line[age + k * stride]`. The processor takes a clock a tap."""
-    total = sum(tap * line.word_at(age + k * stride) for k, tap in enumerate(taps.values))
+    total = sum(map(mul, taps.values, line.words_from(age, len(taps.values), stride)))
     return summed(total, taps.format, line.format)
 
 
@@ -111,5 +120,5 @@ def correlate(first: Line, second: Line, lag: int, count: int, most: int) -> Any
     """
     if not 1 <= count <= most:
         raise IndexError(count)
-    total = sum(first.word_at(k) * second.word_at(lag + k) for k in range(count))
+    total = sum(map(mul, first.words_from(0, count), second.words_from(lag, count)))
     return summed(total, first.format, second.format)
