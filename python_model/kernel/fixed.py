@@ -59,7 +59,7 @@ class Format:
     def __call__(self, number: float) -> "Fixed":
         if isinstance(number, Symbol) and number.constant is None:
             raise KernelError("calling a format makes a constant; convert a variable with .of()")
-        if isinstance(number, Fixed | Product):
+        if isinstance(number, _TYPED):
             raise KernelError("calling a format makes a constant; convert with .of(), .floor() or .round()")
         exact = isinstance(number, Symbol) and self.f_bits >= 0
         bits = number << self.f_bits if exact else round(float(number) * 2.0**self.f_bits)  # type: ignore[operator]
@@ -69,7 +69,7 @@ class Format:
 
     def from_word(self, bits: int) -> "Fixed":
         """The value that has these bits, as from an input. They must fit."""
-        if isinstance(bits, Fixed | Product):
+        if isinstance(bits, _TYPED):
             raise KernelError("from_word() takes a plain integer; convert with .of(), .floor() or .round()")
         if not isinstance(bits, Symbol) and not self.lowest_word <= bits <= self.highest_word:
             raise OverflowError(f"the word {bits} does not fit {self}")
@@ -125,7 +125,7 @@ class Format:
             raise KernelError(f"a quotient is unsigned, so its format is a UQ, not {self}")
         below = _exactly(bottom)
         needed = Q(below.format.f_bits - self.i_bits)
-        if isinstance(top, Fixed | Product):
+        if isinstance(top, _TYPED):
             above = _exactly(top)
         else:
             above = needed(top) if needed.f_bits or isinstance(top, float) else _exactly(top)
@@ -153,6 +153,7 @@ def UQ(i_bits: int, f_bits: int, unit: str = "") -> Format:
     return Format(i_bits, f_bits, False, unit)
 
 
+@functools.cache
 def Q(f_bits: int, unit: str = "") -> Format:
     """A whole signed word."""
     return SQ(WORD_BITS - f_bits, f_bits, unit)
@@ -266,8 +267,9 @@ class Fixed:
             raise KernelError(f"give the factor {other:g} a format, as in Q(16)({other:g})")
         if isinstance(other, Product):
             raise KernelError("a product has 64 bits: give it a format with .round() before the next")
-        factor, f_bits = _exactly(other), self.format.f_bits
-        doublings = None if isinstance(other, Fixed) else _doublings(other)
+        if isinstance(other, Fixed):
+            return Product(word(self.word) * word(other.word), self.format.f_bits + other.format.f_bits)
+        factor, f_bits, doublings = _exactly(other), self.format.f_bits, _doublings(other)
         scaled = None if doublings is None else self._moved(-doublings)
         return Product(word(self.word) * word(factor.word), f_bits + factor.format.f_bits, scaled)
 
@@ -302,7 +304,7 @@ class Fixed:
         return self._excess(other) >= 0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Product:
     """An exact sum of products, of 64 bits, which `Format.round` makes a word."""
 
@@ -344,6 +346,10 @@ class Product:
 
     def __truediv__(self, divisor: int) -> "Product":
         return Product(self.total, self.f_bits + _halvings(divisor))
+
+
+_TYPED = (Fixed, Product)
+"""A union would be built anew at each test, and plain Python makes millions."""
 
 
 def floor(value: Fixed | Product) -> int:

@@ -31,7 +31,10 @@ class Symbol:
 
 
 def _symbol(*operands: Any) -> Symbol | None:
-    return next((operand for operand in operands if isinstance(operand, Symbol)), None)
+    for operand in operands:
+        if isinstance(operand, Symbol):
+            return operand
+    return None
 
 
 def word(value: int) -> int:
