@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from amaranth.back import verilog
 
+from gridfreq.sim.rtl import RtlEngine
+from gridfreq.sim.virtual import VirtualBoard
 from support.no_tools import sitecustomize
 
 
@@ -32,8 +34,9 @@ def _tools_refused(pytestconfig, tmp_path_factory):
     if pytestconfig.getoption("quick"):
         mocks = tmp_path_factory.getbasetemp()
         sitecustomize.refuse_tools(mocks, _skip)
-        # This ends in Yosys, but only after seconds of elaboration.
+        # These end in a tool, but only after seconds of elaboration.
         verilog.convert = lambda *_, **__: _skip("yosys")
+        VirtualBoard.__init__ = RtlEngine.__init__ = lambda *_, **__: _skip("verilator")
         paths = filter(None, [str(Path(sitecustomize.__file__).parent), os.environ.get("PYTHONPATH")])
         os.environ.update(
             QUICK_PID=str(os.getpid()), QUICK_MOCKS=str(mocks), PYTHONPATH=os.pathsep.join(paths)
