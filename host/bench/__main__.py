@@ -18,6 +18,7 @@ TOPICS = (
     "startup",
     "memory",
     "live",
+    "meters",
     "resources",
 )
 

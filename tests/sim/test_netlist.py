@@ -13,9 +13,11 @@ from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.link import Command, Kind, Settings, encode_command
 from gridfreq.model.instrument.relay import RelaySettings
+from gridfreq.sim.cosim import cosimulate
 from gridfreq.sim.netlist import converse, synthesise
 from gridfreq.sim.rtl import RtlEngine
 from support import stimulus
+from support.meters import interleaved, shuffled
 
 
 def samples(design):
@@ -39,6 +41,18 @@ def test_synthesised_instrument_equals_the_model(board):
     expected = np.concatenate([Engine(design).words(counts) for design in designs])
     assert (expected[:, -1] == 0).any()
     np.testing.assert_array_equal([frame.words[1:] for frame in frames if frame.kind == Kind.REPLY], expected)
+
+
+@pytest.mark.parametrize("family", [tools.ICE40, tools.ECP5], ids=["ice40", "ecp5"])
+def test_synthesised_meters_each_equal_the_model(family):
+    """Three meters with relays, and a tag of no meter; with a reset in mid-stream, and with stalls."""
+    core = Core(Design(sample_rate_hz=2000, phases=3), meters=3, relay=RelaySettings.parse("under:49.5:0"))
+    runs = [
+        interleaved(core, shuffled([20, 160, 160, 5]), unanswered=1),
+        interleaved(core, shuffled([6, 6, 6, 2]), pauses=True),
+    ]
+    assert runs[0].results[:, -2].any()
+    cosimulate(core, runs, verilog=synthesise(core, family))
 
 
 def test_core_survives_the_usual_ice40_flow():
