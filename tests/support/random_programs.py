@@ -6,12 +6,14 @@ import sys
 from dataclasses import replace
 from random import Random
 
-from support.random_words import FULL, Memory, Scope, Word, Words, bits, number
+from support.random_values import Values, random_format, real
+from support.random_words import FULL, Memory, Scope, Word, bits, number
 
 _IMPORTS = """\
 from dataclasses import dataclass
 
 from gridfreq.model.kernel import Line, Table, clamp, correlate, divide, dot, emit, narrow, wrap
+from gridfreq.model.kernel import Q, SQ, UQ, floor, fraction, nearest
 """
 # Around the edges of the counters, of the padding of a ROM and of a block of RAM.
 _LENGTHS = [1, 1, 2, 3, 4, 5, 6, 7, 8, 9, 15, 16, 17, 31, 32, 33, 64, 130]
@@ -27,15 +29,14 @@ class _Statements:
 
     def __init__(self, random, scope, targets, pairs=()):
         self.random, self.scope, self.targets, self.pairs = random, scope, list(targets), pairs
-        self.words = Words(random, scope)
+        self.words = Values(random, scope)
 
     def nested(self, *counters):
         """What is first assigned inside a branch or a loop is not seen after it."""
         inner = copy.copy(self)
-        inner.scope = replace(
-            self.scope, words=[*self.scope.words], counters=[*self.scope.counters, *counters]
-        )
-        inner.targets, inner.words = [*self.targets], Words(self.random, inner.scope)
+        inner.scope = replace(self.scope, words=[*self.scope.words], values=[*self.scope.values])
+        inner.scope.counters = [*self.scope.counters, *counters]
+        inner.targets, inner.words = [*self.targets], Values(self.random, inner.scope)
         return inner
 
     def block(self, count, emits=0, depth=2):
@@ -47,6 +48,8 @@ class _Statements:
             kind = random.choice(
                 [self._assign, self._assign, self._emit] + [self._if, self._for] * bool(depth)
             )
+            if self.scope.typed and random.random() < 0.25:
+                kind = self._assign_value
             lines += kind(share, depth - 1)
             emits -= share
         return lines
@@ -82,6 +85,19 @@ class _Statements:
             line = f"{self._target()} = {value}"
         return [line, *self._emit(emits, depth)]
 
+    def _assign_value(self, emits, depth):
+        """A name keeps its fraction bits, but a branch may give it another format."""
+        random, values = self.random, self.scope.values
+        if not values or random.random() < 0.3:
+            value = self.words.value()
+            values.append(target := Word(f"t{len(values)}", FULL, value.f_bits))
+        elif (target := random.choice(values)).text in self.scope.formats:
+            format = self.scope.formats[target.text], target.bound
+            value = self.words.converted(self.words.value(), target.f_bits, format=format)
+        else:
+            value = self.words.like(target, 2)
+        return [f"{target.text} = {value.text}", *self._emit(emits, depth)]
+
     def _if(self, emits, depth):
         random = self.random
         heads = [f"if {self.words.test()}:", *[f"elif {self.words.test(1)}:"] * (random.random() < 0.3)]
@@ -98,7 +114,10 @@ class _Statements:
 
 
 class RandomProgram:
-    """`text` is a module with the classes `Inputs` and `Program`, which emits `emits` words a sample."""
+    """`text` is a module with the classes `Inputs` and `Program`, which emits `emits` words a sample.
+
+    An odd seed mixes fixed-point values with the plain words.
+    """
 
     def __init__(self, seed):
         self.seed, self._random = seed, Random(seed)
@@ -156,15 +175,34 @@ class RandomProgram:
         scope.stages += [f"self.stages[{index}].step" for index in range(len(stages))]
         return state, [*lines, f"self.stages = [{', '.join(stages)}]"]
 
+    def _typed_attributes(self, scope):
+        random, lines = self._random, []
+        for index in range(random.randint(0, 3)):
+            name, f_bits = f"self.held{index}", random.randint(-2, 33)
+            format, bound = random_format(random, f_bits)
+            lines.append(f"{name} = {format}({real(random, f_bits, bound, format[0] != 'U')!r})")
+            scope.values.append(Word(name, bound, f_bits))
+            if bound < FULL or format[0] == "U":
+                scope.formats[name] = format
+        for index in range(random.randint(0, 2)):
+            name, f_bits = f"self.taps{index}", random.randint(0, 30)
+            format, bound = random_format(random, f_bits, 24)
+            values = [real(random, f_bits, bound, format[0] != "U") for _ in range(self._length())]
+            lines.append(f"{name} = Table({values}, {format})")
+            scope.typed_tables.append(Memory(name, len(values), bound, f_bits))
+        return lines
+
     def _program(self):
         random = self._random
-        scope = Scope([Word(f"inputs.{name}") for name in self.inputs] * 2, functions=self._functions)
+        scope = Scope([Word(f"inputs.{name}") for name in self.inputs] * 4, functions=self._functions)
         state, start = self._attributes(scope)
+        scope.typed = self.seed % 2 == 1
+        start += self._typed_attributes(scope) if scope.typed else []
         statements, step = _Statements(random, scope, state, self._pairs), []
         if not self.inputs:  # something must change
             start.append("self.noise = 1")
             step.append("self.noise = wrap((self.noise << 7) + (self.noise >> 3) + 0x3779B97F)")
-            scope.words += [Word("self.noise")] * 3
+            scope.words += [Word("self.noise")] * 8
         for index in range(random.choice([0, 1, 2, 3])):
             shift = bits(random, 0, 12)
             line = Memory(f"self.line{index}", self._length(), FULL >> shift)
@@ -172,10 +210,17 @@ class RandomProgram:
             step += statements.block(random.randint(0, 1))
             step.append(f"{line.name}.push({statements.words.word(1).text} >> {shift})")
             scope.lines.append(line)
+        for index in range(random.randint(0, 2) * scope.typed):
+            value = statements.words.value(1)
+            line = Memory(f"self.past{index}", self._length(), value.bound, value.f_bits)
+            start.append(f"{line.name} = Line({line.length})")
+            step += [f"{line.name}.push({value.text})", *statements.block(random.randint(0, 1))]
+            scope.typed_lines.append(line)
         self.emits = random.choice([1, 2, 5, 8])
         step += statements.block(random.choice([0, 2, 4]), self.emits)
         # Not all of them: what is never read is tidied away, and that is to be tried too.
-        shown = [name for name in statements.targets if random.random() < 0.7]
+        names = [*statements.targets, *(value.text for value in scope.values)]
+        shown = [name for name in names if random.random() < 0.7]
         step += [f"emit(out, {name})" for name in shown]
         self.emits += len(shown)
         methods = [

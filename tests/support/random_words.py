@@ -10,6 +10,7 @@ from support.programs import EDGES
 FULL = 2**31
 ACCUMULATOR = 2**63 - 2**61 - 1
 """With room for the largest rounding constant."""
+COMPARISONS = ["<", "<=", ">", ">=", "==", "!="]
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Word:
     text: str
     bound: int = FULL
     """The value is from -bound to bound."""
+    f_bits: int = 0
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Memory:
     name: str
     length: int
     bound: int
+    f_bits: int = 0
 
 
 @dataclass
@@ -39,6 +42,13 @@ class Scope:
     """Each takes two words and returns one."""
     stages: list[str] = field(default_factory=list)
     """Functions with state, which a condition may not call."""
+    typed: bool = False
+    """Whether the program has fixed-point values, which are in the lists below."""
+    values: list[Word] = field(default_factory=list)
+    formats: dict[str, str] = field(default_factory=dict)
+    """Of the state that is narrower than a word, by name."""
+    typed_tables: list[Memory] = field(default_factory=list)
+    typed_lines: list[Memory] = field(default_factory=list)
 
 
 def number(random):
@@ -73,10 +83,13 @@ class Words:
                 return Word(random.choice(scope.counters), 3)
             value = number(random)
             return Word(f"({value})", abs(value))
+        return random.choice(self.kinds())(depth - 1)
+
+    def kinds(self):
+        scope = self.scope
         kinds = [self._sum, self._bitwise, self._shift, self._pick, self._divide, self._choice]
         kinds += [self._narrow] * 3 + [self._read] * 2 * bool(scope.lines or scope.tables)
-        kinds += [self._call] * bool(scope.functions)
-        return random.choice(kinds)(depth - 1)
+        return kinds + [self._call] * bool(scope.functions)
 
     def test(self, depth=2):
         random = self.random
@@ -84,12 +97,15 @@ class Words:
             parts = [self.test(depth - 1) for _ in range(random.randint(2, 3))]
             return random.choice(["", "", "not "]) + f"({random.choice([' and ', ' or ']).join(parts)})"
         self._testing += 1
+        text = self.comparison()
+        self._testing -= 1
+        return text
+
+    def comparison(self):
+        random = self.random
         mask = random.choice(["", "", " & 1", " & 3"])  # so that words are sometimes equal, or 0
         first, *rest = (f"({self.word(1).text}{mask})" for _ in range(random.choice([1, 2, 2, 2, 3])))
-        self._testing -= 1
-        return first + "".join(
-            f" {random.choice(['<', '<=', '>', '>=', '==', '!='])} {word}" for word in rest
-        )
+        return first + "".join(f" {random.choice(COMPARISONS)} {word}" for word in rest)
 
     def _sum(self, depth):
         a, b = self.word(depth), self.word(depth)
@@ -144,12 +160,21 @@ class Words:
         )
 
     def _read(self, depth):
-        memory = self.random.choice(self.scope.lines + self.scope.tables)
-        return Word(f"{memory.name}[{self.index(0, memory.length - 1, depth)}]", memory.bound)
+        return self.read(self.random.choice(self.scope.lines + self.scope.tables), depth)
 
-    def _dot(self, depth):
-        random, line = self.random, self.random.choice(self.scope.lines)
-        fitting = [table for table in self.scope.tables if table.length <= line.length]
+    def read(self, memory, depth):
+        return Word(f"{memory.name}[{self.index(0, memory.length - 1, depth)}]", memory.bound, memory.f_bits)
+
+    def long_sum(self, lines, tables, depth):
+        """A `dot`, a `correlate` or None."""
+        choice = self.random.random()
+        if not lines or choice < 0.3:
+            return None
+        return self._dot(lines, tables, depth) if choice < 0.7 else self._correlate(lines, depth)
+
+    def _dot(self, lines, tables, depth):
+        random, line = self.random, self.random.choice(lines)
+        fitting = [table for table in tables if table.length <= line.length]
         if not fitting:
             return None
         taps = random.choice(fitting)
@@ -157,20 +182,21 @@ class Words:
         stride = random.choice([1, max(widest, 1), random.randint(1, max(widest, 1))])
         age = self.index(0, line.length - 1 - (taps.length - 1) * stride, depth)
         rest = random.choice([f", {age}, {stride}", f", stride={stride}, age={age}", f", {age}", ""])
-        return Word(f"dot({taps.name}, {line.name}{rest})", taps.length * taps.bound * line.bound)
+        bound = taps.length * taps.bound * line.bound
+        return Word(f"dot({taps.name}, {line.name}{rest})", bound, taps.f_bits + line.f_bits)
 
-    def _correlate(self, depth):
-        first, second = self.random.choices(self.scope.lines, k=2)
+    def _correlate(self, lines, depth):
+        first, second = self.random.choices(lines, k=2)
         most = bits(self.random, 1, min(first.length, second.length, 40))
         lag, count = self.index(0, second.length - most, depth), self.index(1, most, depth)
         text = f"correlate({first.name}, {second.name}, {lag}, {count}, {most})"
-        return Word(text, most * first.bound * second.bound)
+        return Word(text, most * first.bound * second.bound, first.f_bits + second.f_bits)
 
     def _narrow(self, depth):
         random, text, total = self.random, "", 0
         for left in range(random.choice([1, 1, 2, 3, 5]), 0, -1):
             room, sign = (ACCUMULATOR - total) // left, " + "
-            term = self.scope.lines and random.choice([self._dot, self._correlate, lambda _: None])(depth)
+            term = self.long_sum(self.scope.lines, self.scope.tables, depth)
             if not term or term.bound > room:
                 a, b = self.word(depth), self.word(depth)
                 b = shrunk(b, room // max(a.bound, 1))
