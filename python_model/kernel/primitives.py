@@ -88,7 +88,11 @@ class Line:
         self.words = deque([0] * length, maxlen=length)
 
     def push(self, value: int | Fixed) -> None:
-        bits, self.format = split(value)
+        (bits, given), kept = split(value), self.format
+        # The arms of a branch may push different formats, and the older values are still in the line.
+        if kept and given and kept is not given and not given.holds(kept):
+            given = kept if kept.holds(given) else given.whole_word
+        self.format = given
         self.words.appendleft(word(bits))
 
     def __getitem__(self, age: int) -> Any:
