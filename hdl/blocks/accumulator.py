@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Shape, Signal, signed
+from amaranth import Cat, Module, Shape, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from gridfreq.hdl.blocks.pipeline import registered
+from gridfreq.hdl.blocks.pipeline import delayed, registered
 
 
 class Accumulator(wiring.Component):
@@ -15,13 +15,15 @@ class Accumulator(wiring.Component):
     `latency` clocks after `last`, `rounded` is that sum over `2**shift`, rounded half up. It wraps if it
     does not fit its shape.
 
+    With `ways` above 1 it keeps so many sums, which take the addends in turn.
+
     The bits that rounding drops are added a clock before the others, which halves the carry chain.
     """
 
     latency = 2
 
-    def __init__(self, addend: Shape, shift: int, rounded: Shape) -> None:
-        self._shift = shift
+    def __init__(self, addend: Shape, shift: int, rounded: Shape, ways: int = 1) -> None:
+        self._shift, self._ways = shift, ways
         super().__init__({"addend": In(addend), "last": In(1), "rounded": Out(rounded)})
 
     def elaborate(self, platform: Any) -> Module:
@@ -31,15 +33,16 @@ class Accumulator(wiring.Component):
         m.d.comb += addend.eq(self.addend)
 
         fraction = Signal(shift, reset_less=True)
-        lower = fraction + addend[:shift]
+        lower = delayed(m, fraction, self._ways - 1, "fraction") + addend[:shift]
         with m.If(self.last):
-            m.d.sync += fraction.eq(Const(1 << shift >> 1))  # the half that rounds
+            m.d.sync += fraction.eq(1 << shift >> 1)  # the half that rounds
         with m.Else():
             m.d.sync += fraction.eq(lower)
 
         whole = Signal(len(self.rounded), reset_less=True)
         carry = registered(m, lower[shift], "carry")
-        upper = (Cat(carry, whole) + Cat(carry, registered(m, addend[shift:], "upper_addend")))[1:-1]
+        so_far, more = delayed(m, whole, self._ways - 1, "whole"), registered(m, addend[shift:], "more")
+        upper = (Cat(carry, so_far) + Cat(carry, more))[1:-1]
         with m.If(registered(m, self.last, "was_last")):
             m.d.sync += whole.eq(0)
         with m.Else():

@@ -1,98 +1,133 @@
 """A filter's history, with read ports that each go through a fixed list of ages."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from amaranth import Array, Cat, Const, Module, Shape, Signal, Value
+from amaranth import Array, Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from gridfreq.hdl.blocks.pacer import turn_of
 from gridfreq.hdl.blocks.pipeline import delayed, registered, registered_or_zero
+from gridfreq.model.errors import DesignError
 
 MOST_STEPS_IN_REGISTERS = 4
+MOST_SAMPLES_IN_REGISTERS = 8192
+LEAST_WORDS_IN_BLOCK_RAM = 64
 
-Sweep = Sequence[int | None]
+Sweep = tuple[int | None, ...]
 """The age that a port reads in each step. The newest sample has age 0, and None reads as zero."""
 
 
+class _Feed(NamedTuple):
+    """What writes a RAM: once a sample, the word of some age, with its place in the circle."""
+
+    enable: Value
+    place: Value
+    word: Value
+
+
 class DelayLine(wiring.Component):
-    """`start` pushes `sample`. `words[p]` is the sample of age `sweeps[p][step]`, `latency` clocks later.
+    """`turn.start` pushes `sample`. `words[p]` is the sample of age `sweeps[p][turn.step]`.
 
-    The inputs are a `Pacer`'s. After reset every sample reads as zero, with no wait.
-
-    A line that is swept in few steps has many ports, and is a shift register. Any other is a circle in
-    RAM, of which synthesis makes a copy for each port.
+    The words follow their step by `latency` clocks. After reset every sample reads as zero, with no wait.
+    A line that is swept in few steps has many ports, and is a shift register. Any other is a chain of RAMs.
     """
 
     def __init__(self, shape: Shape, sweeps: Sequence[Sweep]) -> None:
         self._sweeps, steps = sweeps, len(sweeps[0])
-        self._span = 1 + max(age or 0 for sweep in sweeps for age in sweep)
+        self._span = 1 + max(max(_ages(sweep)) for sweep in sweeps)
         self._in_registers = steps <= MOST_STEPS_IN_REGISTERS
-        self.latency = self.latency_for(steps)
-        inputs = {"start": In(1), "sample": In(shape), "step": In(range(steps)), "ending": In(1)}
-        super().__init__(inputs | {"words": Out(shape).array(len(sweeps))})
-
-    @staticmethod
-    def latency_for(steps: int) -> int:
-        """Registers need a clock for their multiplexer; RAM one for the address and two for the word."""
-        return 0 if steps == 1 else 1 if steps <= MOST_STEPS_IN_REGISTERS else 3
+        if self._in_registers and self._span > MOST_SAMPLES_IN_REGISTERS:
+            raise DesignError(
+                f"at {MOST_STEPS_IN_REGISTERS} clocks a sample or fewer the history is in registers, which "
+                f"hold at most {MOST_SAMPLES_IN_REGISTERS} samples, and this filter spans {self._span}"
+            )
+        # Registers need a clock for their multiplexer; RAM needs one for the address and two for the word.
+        self.latency = int(steps > 1) if self._in_registers else 3
+        super().__init__(
+            {"turn": In(turn_of(steps)), "sample": In(shape), "words": Out(shape).array(len(sweeps))}
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        words = self._shift_register(m) if self._in_registers else self._circle(m)
-        m.d.comb += [port.eq(word) for port, word in zip(self.words, words, strict=True)]
+        if self._in_registers:
+            self._shift_register(m)
+        else:
+            self._chain_of_rams(m)
         return m
 
-    def _shift_register(self, m: Module) -> list[Value]:
+    def _shift_register(self, m: Module) -> None:
         line = [Signal.like(self.sample, name=f"age_{age}") for age in range(self._span)]
-        with m.If(self.start):
+        with m.If(self.turn.start):
             m.d.sync += [older.eq(newer) for older, newer in zip(line, [self.sample, *line], strict=False)]
-        words = []
         for port, sweep in enumerate(self._sweeps):
-            choices = [Const(0, self.sample.shape()) if age is None else line[age] for age in sweep]
-            words.append(delayed(m, Value.cast(Array(choices)[self.step]), self.latency, f"word_{port}"))
-        return words
+            choices = Array(Const(0, self.sample.shape()) if age is None else line[age] for age in sweep)
+            word = Value.cast(choices[self.turn.step])
+            m.d.comb += self.words[port].eq(delayed(m, word, self.latency, f"word_{port}"))
 
-    def _circle(self, m: Module) -> list[Value]:
-        # There is a word to spare, so none is read while it is written, and no bypass is needed.
-        free, full = Signal(range(self._span + 1)), Signal()
-        m.submodules.samples = samples = Memory(
-            shape=self.sample.shape(), depth=2 ** len(free), init=[], attrs={"no_rw_check": 1}
-        )
-        writer = samples.write_port()
-        m.d.comb += [writer.addr.eq(free), writer.data.eq(self.sample), writer.en.eq(self.start)]
-        with m.If(self.start):
-            m.d.sync += Cat(free, full).eq((free + 1) | (full << len(free)))
+    def _chain_of_rams(self, m: Module) -> None:
+        """Each sample has a place in one circle. Each port has a RAM for only the arc that it sweeps.
 
-        words: list[Value] = []
-        for port, sweep in enumerate(self._sweeps):
-            place = free - self._distance(m, sweep, f"distance_{port}")
+        The first word that a port reads in each turn is written on to the ports that sweep older ones.
+        """
+        free, is_full = Signal(range(self._span + 1)), Signal()
+        with m.If(self.turn.start):
+            m.d.sync += Cat(free, is_full).eq((free + 1) | (is_full << len(free)))
+        feeds = {0: _Feed(self.turn.start, free, self.sample)}
+        first_word_is_out = delayed(m, self.turn.start, 1 + self.latency, "started")
+
+        for port, sweep in sorted(enumerate(self._sweeps), key=lambda item: min(_ages(item[1]))):
+            difference = free - self._distance(m, sweep, f"distance_{port}")
+            place = registered(m, difference[:-1], f"place_{port}")
             # Until the circle is full, a place below 0 is from before the reset.
-            is_there = full | ~place[-1]
-            if gaps := [step for step, age in enumerate(sweep) if age is None]:
-                is_there &= ~self.step.matches(*gaps)
-            # Yosys heeds `no_rw_check` only when it moves the read register into the RAM itself.
-            reader = samples.read_port(domain="comb")
-            m.d.comb += reader.addr.eq(registered(m, place[:-1], f"address_{port}"))
-            word = registered(m, reader.data, f"read_{port}")
-            words.append(
-                registered_or_zero(m, word, delayed(m, is_there, 2, f"there_{port}"), f"word_{port}")
-            )
-        return words
+            is_there = is_full | ~difference[-1]
+            if None in sweep:
+                is_there &= ~self.turn.step.matches(*(step for step, age in enumerate(sweep) if age is None))
+
+            fed_age = max((age for age in feeds if age < min(_ages(sweep))), default=0)
+            word = _through_ram(m, feeds[fed_age], max(_ages(sweep)) - fed_age + 1, place, port)
+            word = registered_or_zero(m, word, delayed(m, is_there, 2, f"there_{port}"), f"word_{port}")
+            m.d.comb += self.words[port].eq(word)
+            if sweep[0] is not None and sweep[0] not in feeds:
+                feeds[sweep[0]] = _Feed(first_word_is_out, delayed(m, place, 2, f"place_{port}"), word)
 
     def _distance(self, m: Module, sweep: Sweep, name: str) -> Signal:
-        """A counter that is `sweep[step] + 1`. It is loaded only where the sweep leaves its even pace."""
-        first, second = sweep[0] or 0, sweep[1] or 0
+        """A counter that is `sweep[step] + 1`. It is loaded only where the sweep leaves its first paces.
+
+        It has a pace for even steps and one for odd, so that it can go to and fro between two runs of ages.
+        """
+        first, second, third = (_ages(sweep) * 3)[:3]
+        paces = second - first, third - second
         distance = Signal(range(self._span + 1), reset_less=True, name=name)
-        m.d.sync += distance.eq(distance + (second - first))
+        m.d.sync += distance.eq(distance + Mux(self.turn.step[0], paces[1], paces[0]))
         reached = first
         for step, age in enumerate(sweep[1:]):
-            reached += second - first
+            reached += paces[step % 2]
             if age is not None and age != reached:
                 reached = age
-                with m.If(self.step == step):
+                with m.If(self.turn.step == step):
                     m.d.sync += distance.eq(age + 1)
-        with m.If(self.ending):
+        with m.If(self.turn.ending):
             m.d.sync += distance.eq(first + 1)
         return distance
+
+
+def _ages(sweep: Sweep) -> list[int]:
+    return [age for age in sweep if age is not None]
+
+
+def _through_ram(m: Module, feed: _Feed, words: int, place: Value, port: int) -> Value:
+    """The word at `place`, a clock later, from a RAM that keeps the last `words` of the feed.
+
+    It has a word to spare, so none that is needed is read while it is written, and there is no bypass.
+    Yosys heeds `no_rw_check` only if it moves the read register into the RAM itself: hence a `comb` port.
+    """
+    depth = 2 ** words.bit_length()
+    attrs = {"no_rw_check": 1} | ({"ram_style": "block"} if depth >= LEAST_WORDS_IN_BLOCK_RAM else {})
+    m.submodules[f"arc_{port}"] = ram = Memory(shape=feed.word.shape(), depth=depth, init=[], attrs=attrs)
+    writer, reader = ram.write_port(), ram.read_port(domain="comb")
+    m.d.comb += [writer.en.eq(feed.enable), writer.addr.eq(feed.place), writer.data.eq(feed.word)]
+    m.d.comb += reader.addr.eq(place)
+    return registered(m, reader.data, f"read_{port}")

@@ -1,10 +1,10 @@
 """The datapath of every filter block: one delay line, and multipliers that share out its products.
 
 i -> Pacer -> DelayLine -> x[age] +- x[partner] -> Multiplier -> adder tree -> Accumulator -> Pacer -> o
-                           `------- a lane for each multiplier -------'
+                           `-------- one lane a multiplier --------'
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from amaranth import Cat, Module, Mux, ShapeLike, Signal, Value
@@ -13,9 +13,9 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from gridfreq.hdl.blocks.accumulator import Accumulator
-from gridfreq.hdl.blocks.delay_line import DelayLine, Sweep
 from gridfreq.hdl.blocks.multiplier import Multiplier
-from gridfreq.hdl.blocks.pacer import Pacer
+from gridfreq.hdl.blocks.operands import Operands
+from gridfreq.hdl.blocks.pacer import Pacer, is_among
 from gridfreq.hdl.blocks.pipeline import (
     Addend,
     adder_tree,
@@ -24,17 +24,14 @@ from gridfreq.hdl.blocks.pipeline import (
     registered_or_zero,
     shape_between,
 )
-from gridfreq.hdl.blocks.schedule import Slot, Term, deal
+from gridfreq.hdl.blocks.schedule import Schedule, Term
 from gridfreq.hdl.shapes import shape_of
 from gridfreq.model.engines.filters import FirStage
-from gridfreq.model.errors import DesignError
 from gridfreq.model.kernel import Format
-
-MOST_MULTIPLIERS = 1024
 
 
 class FilterBank(wiring.Component):
-    """Filters on one input. For each of `stages`, `sums` has its products; the stage says how to round them.
+    """Filters on one input. `sums` has the products of each stage, and the stage says how to round them.
 
     The payload of `o`, of shape `gives`, is their results side by side, the first in the lowest bits.
     """
@@ -43,6 +40,8 @@ class FilterBank(wiring.Component):
     """The multiplications for each sample."""
     multipliers: int
     """Those that are built: no more than it takes to reach `clocks_per_sample`."""
+    dsp_blocks: int
+    """What they take together. Synthesis may do without some for taps that are small or constant."""
     clocks_per_sample: int
     """`ceil(products / multipliers)`: the least spacing of samples."""
     latency: int
@@ -54,143 +53,103 @@ class FilterBank(wiring.Component):
         self,
         takes: Format,
         gives: ShapeLike,
-        stages: Sequence[FirStage],
-        sums: Sequence[Sequence[Term]],
+        sums: Mapping[FirStage, Sequence[Term]],
         multipliers: int,
+        dsp_bits: int,
     ) -> None:
         # One accumulator may serve all the sums, so each is scaled to drop as many bits as the others.
-        self._stages, self._shift = stages, max(stage.shift for stage in stages)
-        sums = [
+        self._stages, self._shift = list(sums), max(stage.shift for stage in sums)
+        scaled = [
             [term._replace(tap=term.tap << self._shift - stage.shift) for term in terms]
-            for stage, terms in zip(stages, sums, strict=True)
+            for stage, terms in sums.items()
         ]
-        self._lanes = deal(sums, multipliers)
-        self.products, self.multipliers = sum(map(len, sums)), len(self._lanes)
-        self.clocks_per_sample = steps = len(self._lanes[0])
-        if self.multipliers > MOST_MULTIPLIERS:
-            raise DesignError(f"a block has at most {MOST_MULTIPLIERS} multipliers, not {self.multipliers}")
-
-        terms = [term for terms in sums for term in terms]
-        low, high = takes.lowest_word, takes.highest_word
-        signs = {term.sign for term in terms if term.partner is not None}
-        ends = [end + sign * other for end in (low, high) for other in (low, high) for sign in {0, *signs}]
-        self._operand = shape_between(min(ends), max(ends))
-        self._tap = shape_between(min(term.tap for term in terms), max(term.tap for term in terms))
-        self.dsp_blocks = self.multipliers * Multiplier.dsp_blocks_for(self._operand, self._tap)
+        self._schedule = schedule = Schedule(scaled, multipliers)
+        self._operands = Operands(takes, schedule)
+        taps = [slot.term.tap for slot in schedule.slots]
+        self._factors = self._operands.shape, shape_between(min(taps), max(taps)), dsp_bits
+        self.products, self.multipliers = schedule.products, len(schedule.lanes)
+        self.dsp_blocks = self.multipliers * Multiplier.dsp_blocks_for(*self._factors)
+        self.clocks_per_sample = schedule.steps
 
         # The clocks from a step to each place in the pipeline.
-        self._to_operands = DelayLine.latency_for(steps)
-        self._to_products = self._to_operands + Multiplier.latency_for(self._operand, self._tap)
-        self._is_split = len(sums) > 1 and self.multipliers > 1
-        self._to_addends = self._to_products + self._is_split + ceil_log2(self.multipliers)
+        self._adds_apart = len(sums) > 1 and self.multipliers > 1
+        self._to_products = self._operands.latency + Multiplier.latency_for(*self._factors)
+        self._to_addends = self._to_products + self._adds_apart + ceil_log2(self.multipliers)
         self._to_results = self._to_addends + Accumulator.latency + 1
-        self.latency = Pacer.latency_for(steps, self._to_results)
+        self.latency = Pacer.latency_for(schedule.steps, self._to_results)
         super().__init__({"i": In(stream.Signature(shape_of(takes))), "o": Out(stream.Signature(gives))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        shapes = self.i.payload.shape(), self.o.payload.shape()
-        m.submodules.pacer = pacer = Pacer(*shapes, self.clocks_per_sample, self._to_results)
-        wiring.connect(m, wiring.flipped(self.i), pacer.i)
-        wiring.connect(m, pacer.o, wiring.flipped(self.o))
-        products = self._multiply(m, pacer, self._operands(m, pacer))
-        results = (self._add_apart if self._is_split else self._add_in_turn)(m, pacer, products)
-        m.d.comb += pacer.result.eq(Cat(results))
+        pacer = Pacer.within(m, self, self._to_results)
+        m.submodules.operands = operands = self._operands
+        wiring.connect(m, pacer.turn, operands.turn)
+        m.d.comb += operands.sample.eq(pacer.sample)
+        products = self._multiply(m, pacer.turn.step)
+        add = self._add_apart if self._adds_apart else self._add_together
+        m.d.comb += pacer.result.eq(Cat(add(m, pacer, products)))
         return m
 
-    def _operands(self, m: Module, pacer: Pacer) -> list[Value]:
-        """For each lane, the sample that its tap multiplies, or the sum or difference of the two."""
-        sweeps: dict[tuple[int, str], Sweep] = {}
-        for number, lane in enumerate(self._lanes):
-            idle = [None] * (self.clocks_per_sample - len(lane))
-            sweeps[number, "age"] = [slot.term.age for slot in lane] + idle
-            if any(slot.term.partner is not None for slot in lane):
-                sweeps[number, "partner"] = [slot.term.partner for slot in lane] + idle
-        m.submodules.line = line = DelayLine(pacer.sample.shape(), list(sweeps.values()))
-        m.d.comb += [line.start.eq(pacer.start), line.sample.eq(pacer.sample)]
-        m.d.comb += [line.step.eq(pacer.step), line.ending.eq(pacer.ending)]
-
-        words, operands = dict(zip(sweeps, line.words, strict=True)), []
-        for number, lane in enumerate(self._lanes):
-            word, partner = words[number, "age"], words.get((number, "partner"))
-            subtracts = [slot.term.sign < 0 for slot in lane]
-            if partner is None:
-                operands.append(word)
-            elif len(set(subtracts)) == 1:
-                operands.append(word - partner if subtracts[0] else word + partner)
-            else:
-                minus = delayed(m, _in_steps(pacer, subtracts), self._to_operands, f"minus_{number}")
-                operands.append(word + Mux(minus, ~(partner + 0).as_signed(), partner) + minus)
-        return operands
-
-    def _multiply(self, m: Module, pacer: Pacer, operands: Sequence[Value]) -> list[Value]:
+    def _multiply(self, m: Module, step: Value) -> list[Value]:
         steps, products = self.clocks_per_sample, []
-        step = delayed(m, pacer.step, self._to_operands - 1, "tap_step")
-        for number, (lane, operand) in enumerate(zip(self._lanes, operands, strict=True)):
-            taps = [slot.term.tap for slot in lane] + [0] * (steps - len(lane))
-            multiplier = Multiplier(self._operand, self._tap, b_is_constant=steps == 1)
+        step = delayed(m, step, self._operands.latency - 1, "tap_step")
+        for number, lane in enumerate(self._schedule.lanes):
+            multiplier = Multiplier(*self._factors, b_is_constant=steps == 1)
             m.submodules[f"multiplier_{number}"] = multiplier
-            m.d.comb += multiplier.a.eq(operand)
-            m.d.comb += multiplier.b.eq(look_up(m, taps, self._tap, step, f"taps_{number}"))
+            taps = [slot.term.tap for slot in lane] + [0] * (steps - len(lane))
+            m.d.comb += multiplier.a.eq(self._operands.lanes[number])
+            m.d.comb += multiplier.b.eq(look_up(m, taps, multiplier.b.shape(), step, f"taps_{number}"))
             products.append(multiplier.product)
         return products
 
-    def _add_in_turn(self, m: Module, pacer: Pacer, products: Sequence[Value]) -> list[Value]:
-        """With one sum, or with one multiplier, no two sums are under way at once: one accumulator does."""
-        lane = self._lanes[0]
-        changes = [step for step in range(len(lane) - 1) if lane[step].sum != lane[step + 1].sum]
-        lasts = [*(pacer.step == step for step in changes), pacer.ending]
-        addend = adder_tree(m, [Addend(product) for product in products], "lanes")
-        return self._accumulate(m, addend, dict(enumerate(lasts)))
+    def _add_together(self, m: Module, pacer: Pacer, products: Sequence[Value]) -> list[Value]:
+        """With one sum, or with one multiplier, each step adds to only one sum. So one accumulator does."""
+        last_steps = {slot.sum: step for step, slot in enumerate(self._schedule.lanes[0])}
+        lasts = {number: pacer.turn.step == step for number, step in last_steps.items()}
+        lasts[len(lasts) - 1] = pacer.turn.ending
+        return self._accumulate(m, adder_tree(m, [Addend(product) for product in products], "lanes"), lasts)
 
     def _add_apart(self, m: Module, pacer: Pacer, products: Sequence[Value]) -> list[Value]:
         """An accumulator for each sum. The lane where one ends and the next begins feeds both, in turn."""
         results = []
         for number in range(len(self._stages)):
             addends = []
-            for index, (lane, product) in enumerate(zip(self._lanes, products, strict=True)):
-                if any(ours := _belongs(lane, number)):
+            for index, (lane, product) in enumerate(zip(self._schedule.lanes, products, strict=True)):
+                if any(ours := [slot.sum == number for slot in lane]):
                     name = f"lane_{index}_for_{number}"
-                    keep = delayed(m, _in_steps(pacer, ours), self._to_products, f"is_{name}")
+                    keep = delayed(m, is_among(pacer.turn.step, ours), self._to_products, f"is_{name}")
                     addends.append(Addend(registered_or_zero(m, product, keep, name)))
-            total = adder_tree(m, addends, f"lanes_{number}")
             early = ceil_log2(self.multipliers) - ceil_log2(len(addends))
-            results += self._accumulate(m, delayed(m, total, early, f"sum_{number}"), {number: pacer.ending})
+            total = delayed(m, adder_tree(m, addends, f"lanes_{number}"), early, f"sum_{number}")
+            results += self._accumulate(m, total, {number: pacer.turn.ending})
         return results
 
-    def _accumulate(self, m: Module, addend: Value, lasts: dict[int, Value]) -> list[Value]:
-        """The results of some stages, by number, each with the signal that is high in its last step."""
+    def _accumulate(self, m: Module, addend: Value, lasts: Mapping[int, Value]) -> list[Value]:
+        """The results of some sums. `lasts` has each one's number, and what is high in its last step."""
         ends = [end for number in lasts for end in self._stages[number].rounded_range]
-        name = f"accumulator_{min(lasts)}"
-        accumulator = Accumulator(addend.shape(), self._shift, shape_between(min(ends), max(ends)))
+        rounded, name = shape_between(min(ends), max(ends)), f"accumulator_{min(lasts)}"
+        accumulator = Accumulator(addend.shape(), self._shift, rounded, 1 + self._schedule.alternates)
         m.submodules[name] = accumulator
         is_last = delayed(m, Cat(lasts.values()), self._to_addends, f"{name}_last")
         m.d.comb += [accumulator.addend.eq(addend), accumulator.last.eq(is_last.any())]
-        is_rounded, results = delayed(m, is_last, Accumulator.latency, f"{name}_done"), []
-        for number, done in zip(lasts, is_rounded, strict=True):
+
+        results = []
+        for number, is_done in zip(
+            lasts, delayed(m, is_last, Accumulator.latency, f"{name}_done"), strict=True
+        ):
             stage = self._stages[number]
-            result = Signal(shape_of(stage.gives), reset_less=True, name=f"result_{number}")
-            with m.If(done):
-                m.d.sync += result.eq(_saturated(accumulator.rounded, stage))
-            results.append(result)
+            results.append(Signal(shape_of(stage.gives), reset_less=True, name=f"result_{number}"))
+            with m.If(is_done):
+                m.d.sync += results[-1].eq(_saturated(accumulator.rounded, stage))
         return results
 
 
-def _belongs(lane: Sequence[Slot], number: int) -> list[bool]:
-    return [slot.sum == number for slot in lane]
-
-
-def _in_steps(pacer: Pacer, flags: Sequence[bool]) -> Value:
-    """`flags[step]`, for flags that are high in one run of steps. It may be either after their end."""
-    first, last = flags.index(True), len(flags) - 1 - flags[::-1].index(True)
-    return Value.cast((first == 0 or pacer.step >= first) & (last == len(flags) - 1 or pacer.step <= last))
-
-
 def _saturated(rounded: Value, stage: FirStage) -> Value:
-    """There is logic only for a limit that some input can reach."""
-    (least, greatest), into, value = stage.rounded_range, stage.into, rounded
-    if greatest > into.highest_word:
-        value = Mux(rounded > into.highest_word, into.highest_word, value)
-    if least < into.lowest_word:
-        value = Mux(rounded < into.lowest_word, into.lowest_word, value)
-    return value
+    """There is logic only if some input can need it. A word fits if its excess bits extend its sign."""
+    (least, greatest), into = stage.rounded_range, stage.into
+    if into.lowest_word <= least and greatest <= into.highest_word:
+        return rounded
+    is_negative = rounded[-1] if rounded.shape().signed else Value.cast(0)
+    excess = rounded[into.width - into.signed :]
+    fits = Mux(is_negative, excess.all() & into.signed, ~excess.any())
+    return Mux(fits, rounded, Mux(is_negative, into.lowest_word, into.highest_word))

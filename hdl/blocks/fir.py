@@ -15,9 +15,11 @@ class Fir(FilterBank):
     There is a product for each tap. If the rounded taps are symmetric or antisymmetric, the two samples
     that meet the same tap are added or subtracted first, which halves the products. A sample takes
     `clocks_per_sample = ceil(products / multipliers)` clocks, and its result follows after `latency`.
+
+    `dsp_bits` is the width of a DSP block's operands. 16 suits every family; 18 takes fewer LUTs on ECP5.
     """
 
-    def __init__(self, stage: FirStage, multipliers: int = 1) -> None:
+    def __init__(self, stage: FirStage, multipliers: int = 1, *, dsp_bits: int = 16) -> None:
         self.stage = stage
         terms = terms_of(stage.fir.taps.values, stage.fir.stride)
-        super().__init__(stage.takes, shape_of(stage.gives), [stage], [terms], multipliers)
+        super().__init__(stage.takes, shape_of(stage.gives), {stage: terms}, multipliers, dsp_bits)

@@ -23,21 +23,22 @@ class GainTable(wiring.Component):
     the next. Each result is `table[entry] + rise[entry] * share`, rounded half up. That is two products,
     so one multiplier takes a place every two clocks, and two take one every clock.
 
-    The attributes mean what a `Fir`'s do.
+    `dsp_bits` and the attributes mean what a `Fir`'s do.
     """
 
     products = 2
     reset_clocks = 0
 
-    def __init__(self, gains: Gains, multipliers: int = 1) -> None:
+    def __init__(self, gains: Gains, multipliers: int = 1, *, dsp_bits: int = 16) -> None:
         self.gains = gains
         self.clocks_per_sample = clocks_for(self.products, multipliers)
         self.multipliers = self.products // self.clocks_per_sample
         rises = _rises(gains.in_phase) + _rises(gains.quadrature)
         self._rise, self._share = shape_between(min(rises), max(rises)), unsigned(gains.takes.f_bits)
-        self.dsp_blocks = self.multipliers * Multiplier.dsp_blocks_for(self._rise, self._share)
+        self._factors = self._rise, self._share, dsp_bits
+        self.dsp_blocks = self.multipliers * Multiplier.dsp_blocks_for(*self._factors)
         # The clocks from a step to its result: the table, the multiplier and the adder.
-        self._to_result = 1 + Multiplier.latency_for(self._rise, self._share) + 1
+        self._to_result = 1 + Multiplier.latency_for(*self._factors) + 1
         self.latency = Pacer.latency_for(self.clocks_per_sample, self._to_result)
         gives = layout_of({"in_phase": gains.gives, "quadrature": gains.gives})
         super().__init__(
@@ -46,16 +47,12 @@ class GainTable(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        shapes = self.i.payload.shape(), self.o.payload.shape()
-        m.submodules.pacer = pacer = Pacer(*shapes, self.clocks_per_sample, self._to_result)
-        wiring.connect(m, wiring.flipped(self.i), pacer.i)
-        wiring.connect(m, pacer.o, wiring.flipped(self.o))
-
+        pacer = Pacer.within(m, self, self._to_result)
         place = registered(m, pacer.sample, "place")
         entry, share = place[self._share.width :], registered(m, place[: self._share.width], "share")
         tables = self.gains.in_phase, self.gains.quadrature
         if self.multipliers == 1:
-            quadrature = self._interpolate(m, tables, Cat(entry, pacer.step), share, "both")
+            quadrature = self._interpolate(m, tables, Cat(entry, pacer.turn.step), share, "both")
             in_phase = registered(m, quadrature, "in_phase")
         else:
             in_phase = self._interpolate(m, tables[:1], entry, share, "in_phase")
@@ -68,7 +65,7 @@ class GainTable(wiring.Component):
     ) -> Signal:
         """`index` counts through the tables, end to end. `share` comes a clock after it."""
         gain, share_bits = shape_of(self.gains.gives), self._share.width
-        m.submodules[f"{name}_multiplier"] = multiplier = Multiplier(self._rise, self._share)
+        m.submodules[f"{name}_multiplier"] = multiplier = Multiplier(*self._factors)
         rises = [rise for table in tables for rise in _rises(table)]
         m.d.comb += multiplier.a.eq(look_up(m, rises, self._rise, index, f"{name}_rises"))
         m.d.comb += multiplier.b.eq(share)

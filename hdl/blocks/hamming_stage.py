@@ -12,5 +12,5 @@ class HammingStage(Fir):
     the multiplier needs no sign bit for them. It delays a wave by `(length - 1) / 2` strides.
     """
 
-    def __init__(self, stage: HammingFilter, multipliers: int = 1) -> None:
-        super().__init__(stage, multipliers)
+    def __init__(self, stage: HammingFilter, multipliers: int = 1, *, dsp_bits: int = 16) -> None:
+        super().__init__(stage, multipliers, dsp_bits=dsp_bits)

@@ -15,14 +15,16 @@ class OrthogonalPair(FilterBank):
     Two filters of `length` taps take `length` products. With an even length, the second half of each is
     its first negated, so samples half a window apart are subtracted first. With an odd length, the cosine
     is symmetric and the sine antisymmetric. A sample takes `ceil(products / multipliers)` clocks.
+
+    `dsp_bits` and the attributes mean what a `Fir`'s do.
     """
 
-    def __init__(self, pair: FilterPair, multipliers: int = 1) -> None:
+    def __init__(self, pair: FilterPair, multipliers: int = 1, *, dsp_bits: int = 16) -> None:
         self.pair = pair
         stages = {"in_phase": pair.in_phase, "quadrature": pair.quadrature}
         gives = layout_of({name: stage.gives for name, stage in stages.items()})
-        sums = [_terms(stage, pair.fold) for stage in stages.values()]
-        super().__init__(pair.takes, gives, list(stages.values()), sums, multipliers)
+        sums = {stage: _terms(stage, pair.fold) for stage in stages.values()}
+        super().__init__(pair.takes, gives, sums, multipliers, dsp_bits)
 
 
 def _terms(stage: FirStage, fold: int) -> list[Term]:

@@ -1,5 +1,6 @@
 """The handshakes of a block whose arithmetic is a pipeline of fixed length."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, Module, ShapeLike, Signal, Value
@@ -17,15 +18,29 @@ def clocks_for(products: int, multipliers: int) -> int:
     return -(-products // multipliers)
 
 
+def turn_of(steps: int) -> wiring.Signature:
+    """A sample's turn in the pipeline.
+
+    `start` is high for one clock. In the next `steps` clocks `step` counts from 0, and then it rests at 0.
+    `ending` is high in the last step, and at rest.
+    """
+    return wiring.Signature({"start": Out(1), "step": Out(range(steps)), "ending": Out(1, init=1)})
+
+
+def is_among(step: Value, flags: Sequence[bool]) -> Value:
+    """`flags[step]`, for flags that are true in one run of steps. Beyond their end it may be either."""
+    first, last = flags.index(True), len(flags) - 1 - flags[::-1].index(True)
+    return Value.cast((first == 0 or step >= first) & (last == len(flags) - 1 or step <= last))
+
+
 class Pacer(wiring.Component):
     """Takes a sample at most every `steps` clocks, counts out its steps, and queues its result.
 
     The pipeline never stalls. Instead a sample is taken only if the queue is sure to have room for its
     result. So no enable fans out over the arithmetic, and no logic joins `o.ready` to `i.ready`.
 
-    `start` is high for one clock, from which `sample` holds the new sample. In the next `steps` clocks
-    `step` counts from 0, and there it rests. `ending` is high in the last step, and at rest. `result` is
-    read `delay` clocks after the last step.
+    `sample` is the new sample from `turn.start` for `steps` clocks. `result` is read `delay` clocks after
+    the last step.
     """
 
     def __init__(self, takes: ShapeLike, gives: ShapeLike, steps: int, delay: int) -> None:
@@ -34,9 +49,17 @@ class Pacer(wiring.Component):
         self._places = self.latency_for(steps, delay) // steps + 1
         super().__init__(
             {"i": In(stream.Signature(takes)), "o": Out(stream.Signature(gives))}
-            | {"start": Out(1), "sample": Out(takes), "step": Out(range(steps)), "ending": Out(1)}
-            | {"result": In(gives)}
+            | {"turn": Out(turn_of(steps)), "sample": Out(takes), "result": In(gives)}
         )
+
+    @classmethod
+    def within(cls, m: Module, block: Any, delay: int) -> "Pacer":
+        """A pacer that serves the streams of `block`, at its `clocks_per_sample`."""
+        pacer = cls(block.i.payload.shape(), block.o.payload.shape(), block.clocks_per_sample, delay)
+        m.submodules.pacer = pacer
+        wiring.connect(m, wiring.flipped(block.i), pacer.i)
+        wiring.connect(m, pacer.o, wiring.flipped(block.o))
+        return pacer
 
     @staticmethod
     def latency_for(steps: int, delay: int) -> int:
@@ -50,8 +73,8 @@ class Pacer(wiring.Component):
         with m.If(taken != given):
             m.d.sync += under_way.eq(under_way + Cat(1, given.replicate(len(under_way))))
 
-        # This count is a clock ahead of `step`, so that all that the pipeline sees comes from a register.
-        count, busy = Signal.like(self.step), Signal()
+        # This count is a clock ahead of `turn.step`, so that the pipeline is driven by registers alone.
+        count, busy = Signal(range(self._steps)), Signal()
         ending = ~busy | (count == self._steps - 1)
         m.d.comb += self.i.ready.eq(ending & (under_way != self._places))
         with m.If(ending):
@@ -62,7 +85,7 @@ class Pacer(wiring.Component):
         with m.If(self.i.ready):
             m.d.sync += sample.eq(self.i.payload)
         m.d.comb += self.sample.eq(sample)
-        m.d.sync += [self.start.eq(taken), self.step.eq(count), self.ending.eq(ending)]
+        m.d.sync += [self.turn.start.eq(taken), self.turn.step.eq(count), self.turn.ending.eq(ending)]
 
         finishing = Signal(self._delay + 1)
         m.d.sync += finishing.eq(Cat(busy & ending, finishing))

@@ -9,7 +9,8 @@ from amaranth.utils import ceil_log2
 
 from gridfreq.hdl.storage import rom
 
-LARGEST_TABLE_IN_LOGIC = 128
+LARGEST_TABLE_IN_LOGIC = 2400
+"""In bits: about 150 LUTs."""
 
 
 def shape_between(low: int, high: int) -> Shape:
@@ -74,7 +75,7 @@ def look_up(m: Module, values: Sequence[int], shape: Shape, index: Value, name: 
     """`values[index]`, a clock later. A short table is left to LUTs: it would waste a block of RAM."""
     if len(values) == 1:
         return Const(values[0], shape)
-    if len(values) <= LARGEST_TABLE_IN_LOGIC:
+    if len(values) * shape.width <= LARGEST_TABLE_IN_LOGIC:
         memory = Memory(shape=shape, depth=len(values), init=values, attrs={"rom_style": "logic"})
     else:
         memory = rom(values, shape.width)

@@ -1,9 +1,13 @@
-"""Which multiplier makes which of a filter's products, and in which clock."""
+"""Which multiplier makes which of a filter's products, and in which step."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from gridfreq.hdl.blocks.pacer import clocks_for
+from gridfreq.model.errors import DesignError
+
+MOST_MULTIPLIERS = 1024
 
 
 class Term(NamedTuple):
@@ -28,14 +32,26 @@ def terms_of(taps: Sequence[int], stride: int = 1) -> list[Term]:
 
 
 class Slot(NamedTuple):
-    """What a multiplier does in one clock: a term, and the number of the sum that it is part of."""
+    """What a multiplier does in one step: a term, and the number of the sum that it is part of."""
 
     term: Term
     sum: int
 
 
-def deal(sums: Sequence[Sequence[Term]], multipliers: int) -> list[list[Slot]]:
-    """A lane of slots for each multiplier that is of use. They are filled in order; the last may be short."""
-    slots = [Slot(term, number) for number, terms in enumerate(sums) for term in terms]
-    steps = clocks_for(len(slots), multipliers)
-    return [slots[start : start + steps] for start in range(0, len(slots), steps)]
+class Schedule:
+    """The terms of some sums, dealt out in order: a lane of `steps` slots for each multiplier that is of use.
+
+    Only the last lane may be short. One multiplier for two sums that differ only in their taps
+    `alternates` between them, so that each operand is fetched once and serves for two steps.
+    """
+
+    def __init__(self, sums: Sequence[Sequence[Term]], multipliers: int) -> None:
+        self.products = sum(map(len, sums))
+        self.steps = clocks_for(self.products, multipliers)
+        operands = {tuple(term._replace(tap=0) for term in terms) for terms in sums}
+        self.alternates = multipliers == 1 and len(sums) == 2 and len(operands) == 1
+        by_sum = [[Slot(term, number) for term in terms] for number, terms in enumerate(sums)]
+        self.slots = list(chain(*(zip(*by_sum, strict=True) if self.alternates else by_sum)))
+        self.lanes = [self.slots[start : start + self.steps] for start in range(0, self.products, self.steps)]
+        if len(self.lanes) > MOST_MULTIPLIERS:
+            raise DesignError(f"a block has at most {MOST_MULTIPLIERS} multipliers, not {len(self.lanes)}")

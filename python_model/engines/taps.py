@@ -56,12 +56,13 @@ def metering_lowpass(half: int, spacing_cycles: float, averages: int) -> Floats:
 
 
 class Fir:
-    """Taps rounded to `bits`, with their sum, and so the gain at 0 Hz, kept exact."""
+    """Taps rounded to `bits`, with their sum (the gain at 0 Hz) kept exact, or `each` to the nearest."""
 
-    def __init__(self, taps: Floats, bits: int, stride: int = 1) -> None:
+    def __init__(self, taps: Floats, bits: int, stride: int = 1, *, each: bool = False) -> None:
         self.shift = bits - 2 - math.floor(math.log2(np.abs(taps).max() * 1.01))
         # Rounding the running sum keeps the total, and keeps symmetric taps symmetric.
-        self.taps = Table(np.diff(np.rint(np.cumsum(taps * 2.0**self.shift)), prepend=0))
+        scaled = taps * 2.0**self.shift
+        self.taps = Table(np.rint(scaled) if each else np.diff(np.rint(np.cumsum(scaled)), prepend=0))
         self.format = SQ(bits - self.shift, self.shift)
         self._weights = Table(np.ldexp(self.taps.values, -self.shift), self.format.whole_word)
         self.stride = stride
