@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from gridfreq.hdl.arithmetic import WORD, Divider, MultiplyAccumulate, Shifter
 from gridfreq.hdl.meters import Turns, first_word
 from gridfreq.hdl.microcode import Opcode, assemble
-from gridfreq.hdl.storage import Histories, History, Tables, rom
+from gridfreq.hdl.storage import Histories, History, Tables, padded_depth, rom
 from gridfreq.model.errors import DesignError
 from gridfreq.model.kernel.primitives import WORD_BITS
 from gridfreq.model.kernel.tracer import trace
@@ -54,7 +54,8 @@ class Processor(wiring.Component):
         )
         words = [layout.const(vars(line)).as_bits() for line in code.instructions]
         m.submodules.program = program = rom(words, layout.size)
-        m.submodules.registers = registers = Memory(shape=WORD, depth=self._registers, init=code.constants)
+        registers = Memory(shape=WORD, depth=padded_depth(self._registers), init=code.constants)
+        m.submodules.registers = registers
         fetch, writer = program.read_port(), registers.write_port()
         left, right = (registers.read_port(transparent_for=[writer]) for _ in range(2))
 

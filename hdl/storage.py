@@ -14,6 +14,11 @@ from gridfreq.hdl.meters import first_word
 _BLOCK_WORDS = 512
 
 
+def padded_depth(words: int) -> int:
+    """For a memory with initial contents: on iCE40, Yosys 0.71 can lose those of an odd few last words."""
+    return -(-words // 8) * 8
+
+
 def rom(values: Sequence[int], bits: int) -> Memory:
     """A memory of these values that leaves no bit of its RAM blocks' words undefined.
 
@@ -23,7 +28,7 @@ def rom(values: Sequence[int], bits: int) -> Memory:
     """
     width = -(-bits // 16) * 16
     contents = [value % 2**width for value in (*values, 0, 0, -1)]
-    return Memory(shape=width, depth=-(-len(contents) // 8) * 8, init=contents)
+    return Memory(shape=width, depth=padded_depth(len(contents)), init=contents)
 
 
 class History(wiring.Component):

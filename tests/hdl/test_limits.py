@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from amaranth.lib import data
 
+from gridfreq.boards import tools
 from gridfreq.hdl import limits
 from gridfreq.hdl.arithmetic import WORD
 from gridfreq.hdl.core import Block
@@ -17,6 +18,7 @@ from gridfreq.model.kernel import Line, Table, correlate, dot, emit, narrow, wra
 from gridfreq.model.kernel.machine import Machine
 from gridfreq.model.kernel.program import Const, Op, Program, Var
 from gridfreq.sim.cosim import Run, cosimulate
+from gridfreq.sim.netlist import synthesise
 from support.programs import Pair, interpret, pairs
 
 PAIR = data.StructLayout({"x": WORD, "y": WORD})
@@ -90,6 +92,24 @@ def test_the_widest_and_the_least_programs(program, count, meters):
     expected, tags = interpret(program(), Pair, inputs), np.ones((count, meters - 1), int)
     run = Run(np.hstack([inputs, tags]), np.hstack([expected, tags]))
     cosimulate(Block(program(), Pair, PAIR, words(1), meters=meters), [run], "icarus")
+
+
+class ManyConstants:
+    def __init__(self):
+        self.constants = noise(1021).tolist()
+
+    def step(self, inputs, out):
+        x = inputs.x
+        for constant in self.constants:
+            x ^= constant
+        emit(out, x)
+
+
+def test_constants_in_the_last_registers_survive_ice40_synthesis():
+    block, inputs = Block(ManyConstants(), Pair, PAIR, words(1)), pairs()[-2:]
+    assert block.processor.microcode.registers == 1023
+    run = Run(inputs, interpret(ManyConstants(), Pair, inputs))
+    cosimulate(block, [run], verilog=synthesise(block, tools.ICE40))
 
 
 def test_a_memory_that_is_not_used_is_left_out():

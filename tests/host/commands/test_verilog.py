@@ -43,7 +43,7 @@ endmodule
 METERS_BENCH = """
 module bench;
   reg clk = 0;
-  reg [26:0] samples [0:{last}];
+  reg [26:0] samples [0:{last}];  // the meter, the fault and phase a
   integer sent = 0, received = 0;
   wire ready, valid;
   wire [31:0] frequency;
