@@ -24,6 +24,8 @@ class BlockRun:
     results: Sequence[Sequence[int]]
     stalls: bool = False
     """Random gaps in the input and back-pressure on the output. Without them, the timing is checked."""
+    slowest: bool = False
+    """The inputs include the worst case, so figures that are only bounds must be reached."""
 
 
 def check_block(

@@ -2,129 +2,104 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
 
-from gridfreq.hdl.blocks.b_terms import BTerms, delayed
+from gridfreq.hdl.blocks.accumulator import Accumulator
+from gridfreq.hdl.blocks.b_terms import BTerms
+from gridfreq.hdl.blocks.multiplier import Multiplier
+from gridfreq.hdl.blocks.pipeline import Addend, adder_tree, delayed, registered, shape_between
 from gridfreq.hdl.shapes import shape_of
 from gridfreq.model.engines.period import PeriodFinder
 
-_PIECE = 15
-_PRODUCT_CLOCKS = 4
 
-
-def _product(m: Module, left: Value, right: Value) -> Value:
-    """Four signed products of at most 16 by 16 bits, each between registers."""
-
-    def held(value: Value) -> Signal:
-        register = Signal(value.shape(), reset_less=True)
-        m.d.sync += register.eq(value)
-        return register
-
-    (a, b), (c, d) = ((Cat(v[:_PIECE], 0).as_signed(), v >> _PIECE) for v in (held(left), held(right)))
-    b, d = b[: len(left) - _PIECE].as_signed(), d[: len(right) - _PIECE].as_signed()
-    low, one, other, high = (held(x * y) for x, y in ((a, c), (a, d), (b, c), (b, d)))
-    outer = Cat(low[: 2 * _PIECE], high).as_signed()
-    first = held(Cat(outer[:_PIECE], outer[_PIECE:].as_signed() + one).as_signed())
-    return held(
-        Cat(first[:_PIECE], first[_PIECE:].as_signed() + held(other))[: len(left) + len(right)].as_signed()
-    )
-
-
-def _fits(value: Value, width: int) -> Value:
-    """Whether a signed value fits so many bits."""
-    return value[width - 1 :].all() | ~value[width - 1 :].any()
+def b_layout(finder: PeriodFinder) -> data.StructLayout:
+    """The word of B, whether it is above 0, and the lag at which it was summed."""
+    most = finder.most_b.word
+    return data.StructLayout({"b": range(-most, most + 1), "positive": 1, "lag": range(finder.longest + 1)})
 
 
 class BSum(wiring.Component):
-    """B at a given lag, for each new sample: `PeriodFinder.half_b`, clamped. One is under way at a time."""
+    """B at a given lag, for each new sample: `finder.half_b`, clamped to `finder.most_b`.
+
+    One sample is under way at a time, since the next lag depends on it. So the pipeline never stalls:
+    its result waits in the total. At the longest lag, `o` can transfer `latency` clocks after `i`, and
+    `i` again in the clock after that.
+    """
 
     def __init__(self, finder: PeriodFinder, lanes: int) -> None:
         self._finder, self._terms = finder, BTerms(finder, lanes)
-        self._adder_levels = (lanes - 1).bit_length()
-        self.reset_clocks = self._terms.reset_clocks
-        # After the products: the accumulator's two halves, saturation, the total, and its sign.
-        self.latency = self._terms.clocks + BTerms.DELAY + _PRODUCT_CLOCKS + self._adder_levels + 5
-        self.clocks_per_sample = self.latency + 2
-        lag, most = range(finder.longest + 1), finder.most_b.word
-        takes = {"samples": data.ArrayLayout(shape_of(finder.takes), finder.channels), "lag": lag}
-        gives = {"b": range(-most, most + 1), "positive": 1, "lag": lag}
-        super().__init__(
-            {
-                "i": In(stream.Signature(data.StructLayout(takes))),
-                "o": Out(stream.Signature(data.StructLayout(gives))),
-            }
-        )
+        self.latency, self.reset_clocks = self.latency_for(finder, lanes), self._terms.reset_clocks
+        self.dsp_blocks = lanes * Multiplier.dsp_blocks_for(*BTerms.factors_for(finder))
+        takes = data.StructLayout({"samples": self._terms.samples.shape(), "lag": self._terms.lag.shape()})
+        super().__init__({"i": In(stream.Signature(takes)), "o": Out(stream.Signature(b_layout(finder)))})
+
+    @staticmethod
+    def latency_for(finder: PeriodFinder, lanes: int) -> int:
+        """After the accumulator come a clock each to saturate, to add to the total, and to clamp."""
+        to_addend = BTerms.latency + Multiplier.latency_for(*BTerms.factors_for(finder)) + ceil_log2(lanes)
+        return BTerms.steps_for(finder, lanes) + to_addend + Accumulator.latency + 3
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.terms = terms = self._terms
-        finder = self._finder
-
-        busy = Signal()
-        lag = Signal.like(terms.lag, reset_less=True)
-        m.d.comb += [
-            self.i.ready.eq(terms.idle & ~busy),
-            terms.start.eq(self.i.valid & ~busy),
-            terms.samples.eq(self.i.payload.samples),
-            terms.lag.eq(lag),
-            self.o.payload.lag.eq(lag),
-        ]
+        result, busy = self.o.payload, Signal()
+        m.d.comb += [terms.samples.eq(self.i.payload.samples), terms.lag.eq(result.lag)]
         with m.If(~busy):
-            m.d.sync += [lag.eq(self.i.payload.lag), busy.eq(self.i.valid & terms.idle)]
-        with m.Elif(self.o.valid & self.o.ready):
-            m.d.sync += [busy.eq(0), self.o.valid.eq(0)]
+            m.d.comb += [self.i.ready.eq(terms.idle), terms.start.eq(self.i.valid)]
+            m.d.sync += [busy.eq(self.i.valid & self.i.ready), result.lag.eq(self.i.payload.lag)]
 
-        level = [_product(m, left, right) for left, right in zip(terms.left, terms.right, strict=True)]
-        while len(level) > 1:
-            sums = [sum(level[k + 1 : k + 2], level[k]) for k in range(0, len(level), 2)]
-            level = [Signal(value.shape(), reset_less=True) for value in sums]
-            m.d.sync += [register.eq(value) for register, value in zip(level, sums, strict=True)]
-        product = level[0]
-        tag = delayed(m, terms.tag, _PRODUCT_CLOCKS + self._adder_levels)
-
-        # Each sum is rounded to `finder.sum` and then floored to `finder.b`.
-        f_bits = 2 * finder.takes.f_bits + 1
-        dropped, half = f_bits - finder.b.f_bits, 1 << f_bits - finder.sum.f_bits - 1
-        largest = finder.longest << len(terms.left[0]) + len(terms.right[0]) - 2
-        low, carry = Signal(dropped, init=half), Signal(reset_less=True)
-        low_sum = low + product[:dropped]
-        upper = Signal(signed(len(product) - dropped), reset_less=True)
-        m.d.sync += [carry.eq(low_sum[-1]), upper.eq(product[dropped:])]
-        with m.If(tag.valid):
-            m.d.sync += low.eq(Mux(tag.closes_ends | tag.closes_inner, half, low_sum))
-
-        tag = delayed(m, tag, 1)
-        high = Signal(signed((largest >> dropped).bit_length() + 1))
-        closed = Signal.like(high, reset_less=True)
-        high_sum = high + upper + carry
-        m.d.sync += closed.eq(high_sum)
-        with m.If(tag.valid):
-            m.d.sync += high.eq(Mux(tag.closes_ends | tag.closes_inner, 0, high_sum))
-
-        tag = delayed(m, tag, 1)
-        width = finder.sum.i_bits + finder.b.f_bits
-        addend = Signal(signed(width), reset_less=True)
-        saturated = Mux(
-            _fits(closed, width), closed[:width], Cat((~closed[-1]).replicate(width - 1), closed[-1])
-        )
-        m.d.sync += addend.eq(saturated ^ tag.closes_ends.replicate(width))
-
-        # The ends are subtracted: their bits were inverted above, and the total starts with the missing ones.
-        tag = delayed(m, tag, 1)
-        total = Signal(shape_of(finder.b), reset_less=True)
+        one_sum, marks = self._sum_products(m)
+        # The end terms are subtracted, as -x = ~x + 1. The total starts with the ones, one a channel.
+        one_sum = Mux(marks.closes_ends, ~one_sum, one_sum)
+        addend, marks = registered(m, one_sum, "addend"), delayed(m, marks, 1, "addend_marks")
+        total = Signal(shape_of(self._finder.b), reset_less=True)
         with m.If(~busy):
-            m.d.sync += total.eq(finder.channels)
-        with m.Elif(tag.closes_ends | tag.closes_inner):
+            m.d.sync += total.eq(self._finder.channels)
+        with m.Elif(marks.closes_ends | marks.closes_inner):
             m.d.sync += total.eq(total + addend)
 
-        tag = delayed(m, tag, 1)
-        most = finder.most_b.word
-        m.d.sync += [
-            self.o.payload.b.eq(Mux(_fits(total, most.bit_length()), total, Mux(total[-1], -most, most))),
-            self.o.payload.positive.eq(~total[-1] & total.any()),
-        ]
-        with m.If(tag.closes_b):
+        most, is_negative = self._finder.most_b.word, total[-1]
+        m.d.sync += result.b.eq(Mux(_fits(total, most.bit_length()), total, Mux(is_negative, -most, most)))
+        m.d.sync += result.positive.eq(~is_negative & total.any())
+        # The marks have no reset. Those from before one pass while the history is cleared, and are ignored.
+        with m.If(registered(m, marks.closes_b, "is_complete") & busy):
             m.d.sync += self.o.valid.eq(1)
+        with m.If(self.o.valid & self.o.ready):
+            m.d.sync += [self.o.valid.eq(0), busy.eq(0)]
         return m
+
+    def _sum_products(self, m: Module) -> tuple[Value, Any]:
+        """Each sum in turn, rounded to `finder.sum` and floored to `finder.b`, and the marks beside it."""
+        finder, terms, products = self._finder, self._terms, []
+        factors = BTerms.factors_for(finder)
+        for lane, (left, right) in enumerate(zip(terms.left, terms.right, strict=True)):
+            m.submodules[f"multiplier_{lane}"] = multiplier = Multiplier(*factors)
+            m.d.comb += [multiplier.a.eq(left), multiplier.b.eq(right)]
+            products.append(Addend(multiplier.product))
+        addend = adder_tree(m, products, "lanes")
+        marks = delayed(m, terms.marks, Multiplier.latency_for(*factors) + ceil_log2(len(products)), "marks")
+
+        # Every term is doubled, which is one more fraction bit.
+        shift = 2 * finder.takes.f_bits + 1 - finder.sum.f_bits
+        largest = (finder.longest << sum(factor.width - 1 for factor in factors)) >> shift
+        accumulator = Accumulator(addend.shape(), shift, shape_between(-largest, largest))
+        m.submodules.accumulator = accumulator
+        m.d.comb += [accumulator.addend.eq(addend), accumulator.last.eq(~marks.continues)]
+        floored = _saturated(accumulator.rounded, finder.sum.width).shift_right(
+            finder.sum.f_bits - finder.b.f_bits
+        )
+        return floored, delayed(m, marks, Accumulator.latency, "sum_marks")
+
+
+def _fits(value: Value, width: int) -> Value:
+    """Whether a signed value fits so many bits. Unlike a comparison, this takes no carry chain."""
+    signs = value[width - 1 :]
+    return signs.all() | ~signs.any()
+
+
+def _saturated(value: Value, width: int) -> Value:
+    limit = Cat((~value[-1]).replicate(width - 1), value[-1])
+    return Mux(_fits(value, width), value, limit)[:width].as_signed()

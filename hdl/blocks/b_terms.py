@@ -2,184 +2,170 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth import Cat, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import data, enum, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
+from gridfreq.hdl.blocks.pacer import clocks_for
+from gridfreq.hdl.blocks.pipeline import delayed, registered
 from gridfreq.hdl.shapes import shape_of
 from gridfreq.model.engines.period import PeriodFinder
 
+END_TERMS = 4
 
-class Term(enum.Enum):
-    """What a clock is spent on. A channel goes from `PUSH` to `INNER`; x[0] is its newest sample."""
+MARKS = data.StructLayout({"continues": 1, "closes_ends": 1, "closes_inner": 1, "closes_b": 1})
+"""They travel beside a clock's products: whether its sum goes on in the next clock, or which it closes."""
+
+
+class Step(enum.Enum):
+    """What a clock is spent on. Each channel goes from `PUSH` to `INNER`. T is the lag, x[0] the newest."""
 
     IDLE = 0
-    PUSH = 1  # No product: x[0] is stored
-    END_0 = 2  # x[0] x[T + 1]
+    PUSH = 1  # no product: x[0] is stored
+    END_0 = 2  # x[0] x[T + 1], and the slope x[0] - x[2] is stored
     END_1 = 3  # x[1] x[T]
     END_2 = 4  # -x[T + 1] x[2T]
     END_3 = 5  # -x[T] x[2T + 1]
-    INNER = 6  # 2 (x[k] - x[k + 2]) x[T + 1 + k], for `lanes` values of k below T
-    CLEAR = 7  # After reset: zeros are stored
-
-
-class Tag(data.Struct):
-    """It travels down the pipeline beside a clock's products."""
-
-    valid: 1  # type: ignore[valid-type]
-    closes_ends: 1  # type: ignore[valid-type]
-    closes_inner: 1  # type: ignore[valid-type]
-    closes_b: 1  # type: ignore[valid-type]
+    INNER = 6  # 2 (x[k] - x[k + 2]) x[T + 1 + k] in each lane, until k reaches T
+    CLEAR = 7  # after reset, zeros are stored
 
 
 class BTerms(wiring.Component):
-    """For each channel in turn, gives the factors of the four end terms and then of the inner terms.
+    """For each channel in turn, gives the factors of B's four end terms and then of its inner terms.
 
-    `start`, when `idle`, takes `samples`; `lag` must be steady from the next clock until `idle`. Each lane
-    gives a pair `left`, `right` every clock, and 0 on the left where it has no term. The model halves
-    the end terms; here the inner ones are doubled, so that both sums are rounded at the same bit.
+    `start`, while `idle`, takes `samples`; `lag` must be steady from the next clock until `idle` again.
+    Every clock each lane gives a pair, `left` and `right`, with 0 on the left if it has no term. The model
+    halves the end terms; here the inner ones are doubled, so that both sums are rounded at the same bit.
 
-    Samples and their slopes are kept in two circular RAMs, with the channels interleaved. Each lane reads
-    both, and synthesis copies a RAM that has too few ports.
+    The samples and their slopes are two circles in RAM, in which the channels are interleaved. Every lane
+    reads both, so synthesis makes a copy of them for each.
     """
 
-    DELAY = 2
-    """Clocks from a term's addresses to its factors: one in the RAM, one in the register after it."""
+    latency = 2
+    """From a step to its factors: a clock in the RAM, and one in the register after it."""
 
     def __init__(self, finder: PeriodFinder, lanes: int) -> None:
         self._finder, self._lanes = finder, lanes
-        self._sample = sample = shape_of(finder.takes)
-        self._slope = signed(sample.width + 1)
-        self.left_shape, self.right_shape = signed(self._slope.width + 1), sample
+        sample = shape_of(finder.takes)
         self.reset_clocks = self._depth(finder.reach)
-        self.clocks = finder.channels * (5 + -(-finder.longest // lanes))
-        """From `start` to `idle`, at the longest lag."""
+        left, right = self.factors_for(finder)
         super().__init__(
-            {
-                "start": In(1),
-                "samples": In(data.ArrayLayout(sample, finder.channels)),
-                "lag": In(range(finder.longest + 1)),
-                "idle": Out(1),
-                "left": Out(self.left_shape).array(lanes),
-                "right": Out(self.right_shape).array(lanes),
-                "tag": Out(Tag),
-            }
+            {"start": In(1), "samples": In(data.ArrayLayout(sample, finder.channels)), "idle": Out(1)}
+            | {"lag": In(range(finder.longest + 1))}
+            | {"left": Out(left).array(lanes), "right": Out(right).array(lanes), "marks": Out(MARKS)}
         )
 
-    def _depth(self, samples: int) -> int:
-        """A power of two, so that addresses wrap by themselves."""
-        return 1 << ceil_log2(samples * self._finder.channels)
+    @staticmethod
+    def factors_for(finder: PeriodFinder) -> tuple[Shape, Shape]:
+        """The shapes of `left`, which holds a doubled slope, and of `right`."""
+        return signed(finder.takes.width + 2), shape_of(finder.takes)
+
+    @staticmethod
+    def steps_for(finder: PeriodFinder, lanes: int) -> int:
+        """The clocks in which it is not idle, at the longest lag."""
+        return finder.channels * (1 + END_TERMS + clocks_for(finder.longest, lanes))
+
+    def _depth(self, length: int) -> int:
+        """Of a circle: a power of two, so that its addresses wrap by themselves."""
+        return 1 << ceil_log2(length * self._finder.channels)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        finder, lanes, channels, lag = self._finder, self._lanes, self._finder.channels, self.lag
+        finder = self._finder
+        step = Signal(Step, init=Step.CLEAR)
+        newest = Signal(range(self.reset_clocks), init=self.reset_clocks - 1)
+        sample_age, slope_age = Signal(range(finder.reach)), Signal(range(finder.longest))
+        terms_left = self._sequence(m, step, newest, sample_age, slope_age)
 
-        # The sequence of terms, and the ages of their factors.
-        term = Signal(Term, init=Term.CLEAR)
-        channel = Signal(range(channels))
-        newest = Signal(range(self._depth(finder.reach)), init=self._depth(finder.reach) - 1)
-        sample_age = Signal(range(finder.reach))
-        slope_age = Signal(range(finder.longest))
-        terms_left = Signal.like(lag, reset_less=True)
-        last_terms = Signal(reset_less=True)
-        last_channel = channel == channels - 1
-        with m.Switch(term):
-            with m.Case(Term.CLEAR):
-                m.d.sync += newest.eq(newest - 1)
-                with m.If(newest == 0):
-                    m.d.sync += term.eq(Term.IDLE)
-            with m.Case(Term.IDLE):
-                m.d.comb += self.idle.eq(1)
-                with m.If(self.start):
-                    m.d.sync += term.eq(Term.PUSH)
-            with m.Case(Term.PUSH):
-                m.d.sync += [term.eq(Term.END_0), sample_age.eq(lag + 1)]
-            with m.Case(Term.END_0):
-                m.d.sync += [term.eq(Term.END_1), sample_age.eq(lag)]
-            with m.Case(Term.END_1):
-                m.d.sync += [term.eq(Term.END_2), sample_age.eq(Cat(0, lag))]
-            with m.Case(Term.END_2):
-                m.d.sync += [term.eq(Term.END_3), sample_age.eq(Cat(1, lag))]
-            with m.Case(Term.END_3):
-                m.d.sync += [term.eq(Term.INNER), sample_age.eq(lag + 1)]
-                m.d.sync += [terms_left.eq(lag), last_terms.eq(lag <= lanes)]
-            with m.Case(Term.INNER):
-                m.d.sync += [sample_age.eq(sample_age + lanes), slope_age.eq(slope_age + lanes)]
-                m.d.sync += [terms_left.eq(terms_left - lanes), last_terms.eq(terms_left <= 2 * lanes)]
-                with m.If(last_terms):
-                    m.d.sync += [newest.eq(newest - 1), sample_age.eq(0), slope_age.eq(0)]
-                    m.d.sync += channel.eq(Mux(last_channel, 0, channel + 1))
-                    m.d.sync += term.eq(Mux(last_channel, Term.IDLE, Term.PUSH))
-
-        # `recent[k * channels]` is x[k] of the channel whose turn it is.
+        # The channels queue in `waiting`. After its `PUSH`, a channel's x[k] is `recent[k * channels]`.
         waiting = Signal.like(self.samples)
-        recent = [Signal(self._sample, name=f"recent_{age}") for age in range(2 * channels)]
-        slope = Signal(self._slope)
-        with m.If(term == Term.IDLE):
+        recent = Signal(data.ArrayLayout(shape_of(finder.takes), 2 * finder.channels))
+        slope = Signal(signed(finder.takes.width + 1))
+        with m.If(step == Step.IDLE):
             m.d.sync += waiting.eq(self.samples)
-        with m.If(term == Term.PUSH):
-            m.d.sync += [waiting[index].eq(waiting[index + 1]) for index in range(channels - 1)]
-            m.d.sync += [Cat(recent).eq(Cat(waiting[0], recent)), slope.eq(waiting[0] - recent[-1])]
+        with m.If(step == Step.PUSH):
+            m.d.sync += waiting[:-1].eq(waiting[1:])
+            m.d.sync += [recent.eq(Cat(waiting[0], recent[:-1])), slope.eq(waiting[0] - recent[-1])]
 
-        clearing = term == Term.CLEAR
-        samples = self._line(
-            m, "samples", finder.reach, waiting[0], clearing | (term == Term.PUSH), newest, sample_age
-        )
-        slopes = self._line(
-            m, "slopes", finder.longest, slope, clearing | (term == Term.END_0), newest, slope_age
-        )
+        # Those registers are zero after reset, so `CLEAR` need only write them everywhere.
+        writes_sample, writes_slope = (step.matches(Step.CLEAR, own) for own in (Step.PUSH, Step.END_0))
+        samples = self._circle(m, "samples", finder.reach, newest, sample_age, writes_sample, waiting[0])
+        slopes = self._circle(m, "slopes", finder.longest, newest, slope_age, writes_slope, slope)
+        for lane in range(self._lanes):
+            m.d.comb += self.right[lane].eq(samples[lane])
+            with m.If(delayed(m, (step == Step.INNER) & (terms_left > lane), self.latency, f"inner_{lane}")):
+                m.d.comb += self.left[lane].eq(slopes[lane].shift_left(1))
 
-        tag = Signal(Tag)
-        closes_inner = (term == Term.INNER) & last_terms
-        m.d.comb += [
-            tag.valid.eq(~term.matches(Term.IDLE, Term.PUSH, Term.CLEAR)),
-            tag.closes_ends.eq(term == Term.END_3),
-            tag.closes_inner.eq(closes_inner),
-            tag.closes_b.eq(closes_inner & last_channel),
-            self.tag.eq(delayed(m, tag, self.DELAY)),
-        ]
-        for lane in range(lanes):
-            has_term = delayed(m, (term == Term.INNER) & (terms_left > lane), self.DELAY)
-            m.d.comb += [
-                self.left[lane].eq(Mux(has_term, slopes[lane] << 1, 0)),
-                self.right[lane].eq(samples[lane]),
-            ]
-
-        # The end terms take the first lane. The last two reuse what the first two read.
-        previous = Signal(self._sample, reset_less=True)
-        negated = Signal(self._slope, reset_less=True)
-        m.d.sync += [previous.eq(samples[0]), negated.eq(-previous)]
-        with m.Switch(delayed(m, term, self.DELAY)):
-            with m.Case(Term.END_0):
+        # The end terms take the first lane. The last two multiply what was read two clocks earlier.
+        negated = registered(m, -registered(m, samples[0], "previous"), "negated")
+        with m.Switch(delayed(m, step, self.latency, "step")):
+            with m.Case(Step.END_0):
                 m.d.comb += self.left[0].eq(recent[0])
-            with m.Case(Term.END_1):
-                m.d.comb += self.left[0].eq(recent[channels])
-            with m.Case(Term.END_2, Term.END_3):
+            with m.Case(Step.END_1):
+                m.d.comb += self.left[0].eq(recent[finder.channels])
+            with m.Case(Step.END_2, Step.END_3):
                 m.d.comb += self.left[0].eq(negated)
         return m
 
-    def _line(
-        self, m: Module, name: str, length: int, word: Any, write: Any, newest: Signal, age: Signal
+    def _sequence(
+        self, m: Module, step: Signal, newest: Signal, sample_age: Signal, slope_age: Signal
+    ) -> Value:
+        """Drives the step, the place of x[0] and the first lane's ages. Returns T - k, during `INNER`."""
+        lag, lanes = self.lag, self._lanes
+        channel = Signal(range(self._finder.channels))
+        is_last_channel = channel == self._finder.channels - 1
+        terms_left, is_last_step = Signal.like(lag, reset_less=True), Signal(reset_less=True)
+        marks = Signal(MARKS)
+        with m.Switch(step):
+            with m.Case(Step.CLEAR):
+                m.d.sync += newest.eq(newest - 1)
+                with m.If(newest == 0):
+                    m.d.sync += step.eq(Step.IDLE)
+            with m.Case(Step.IDLE):
+                m.d.comb += self.idle.eq(1)
+                with m.If(self.start):
+                    m.d.sync += step.eq(Step.PUSH)
+            with m.Case(Step.PUSH):
+                m.d.sync += [step.eq(Step.END_0), sample_age.eq(lag + 1)]
+            with m.Case(Step.END_0):
+                m.d.comb += marks.continues.eq(1)
+                m.d.sync += [step.eq(Step.END_1), sample_age.eq(lag)]
+            with m.Case(Step.END_1):
+                m.d.comb += marks.continues.eq(1)
+                m.d.sync += [step.eq(Step.END_2), sample_age.eq(Cat(0, lag))]
+            with m.Case(Step.END_2):
+                m.d.comb += marks.continues.eq(1)
+                m.d.sync += [step.eq(Step.END_3), sample_age.eq(Cat(1, lag))]
+            with m.Case(Step.END_3):
+                m.d.comb += marks.closes_ends.eq(1)
+                m.d.sync += [step.eq(Step.INNER), sample_age.eq(lag + 1)]
+                m.d.sync += [terms_left.eq(lag), is_last_step.eq(lag <= lanes)]
+            with m.Case(Step.INNER):
+                with m.If(~is_last_step):
+                    m.d.comb += marks.continues.eq(1)
+                    m.d.sync += [sample_age.eq(sample_age + lanes), slope_age.eq(slope_age + lanes)]
+                    m.d.sync += [terms_left.eq(terms_left - lanes), is_last_step.eq(terms_left <= 2 * lanes)]
+                with m.Else():
+                    m.d.comb += [marks.closes_inner.eq(1), marks.closes_b.eq(is_last_channel)]
+                    m.d.sync += [newest.eq(newest - 1), sample_age.eq(0), slope_age.eq(0)]
+                    m.d.sync += channel.eq(Mux(is_last_channel, 0, channel + 1))
+                    m.d.sync += step.eq(Mux(is_last_channel, Step.IDLE, Step.PUSH))
+        m.d.comb += self.marks.eq(delayed(m, marks, self.latency, "marks"))
+        return terms_left
+
+    def _circle(
+        self, m: Module, name: str, length: int, newest: Value, age: Value, write: Value, word: Value
     ) -> list[Signal]:
-        """A delay line that stores `word` at `age`, or else reads from there on, a word for each lane."""
+        """Stores `word` at `age` if `write`, and else reads. Returns each lane's word, of `age + lane`."""
         m.submodules[name] = memory = Memory(shape=word.shape(), depth=self._depth(length), init=[])
+        addresses = [newest + (age + lane) * self._finder.channels for lane in range(self._lanes)]
         writer, words = memory.write_port(), []
-        for lane in range(self._lanes):
-            reader, address = memory.read_port(), newest + (age + lane) * self._finder.channels
-            # A read during a write would make synthesis add logic to define what is read.
+        m.d.comb += [writer.addr.eq(addresses[0]), writer.data.eq(word), writer.en.eq(write)]
+        for lane, address in enumerate(addresses):
+            # With no read during a write, synthesis adds no logic to say what such a read gives.
+            reader = memory.read_port()
             m.d.comb += [reader.addr.eq(address), reader.en.eq(~write)]
-            if lane == 0:
-                m.d.comb += [writer.addr.eq(address), writer.data.eq(word), writer.en.eq(write)]
-            words.append(Signal(word.shape(), reset_less=True, name=f"{name}_{lane}"))
-            m.d.sync += words[-1].eq(reader.data)
+            words.append(registered(m, reader.data, f"{name}_{lane}"))
         return words
-
-
-def delayed(m: Module, value: Any, clocks: int) -> Any:
-    for _ in range(clocks):
-        later = Signal(value.shape())
-        m.d.sync += later.eq(value)
-        value = later
-    return value

@@ -10,7 +10,8 @@ from typing import Any
 
 import cocotb
 from cocotb.clock import Clock
-from cocotb.triggers import FallingEdge, RisingEdge
+from cocotb.simtime import get_sim_time
+from cocotb.triggers import FallingEdge, First, RisingEdge, Timer
 
 PERIOD_NS = 10
 
@@ -30,7 +31,7 @@ def _check_words(payload: int, expected: list[int], widths: dict[str, int], inde
         payload >>= width
 
 
-def _check_timing(taken: list[int], given: list[int], plan: dict[str, Any]) -> None:
+def _check_timing(taken: list[int], given: list[int], plan: dict[str, Any], slowest: bool) -> None:
     """With no stalls every figure is exact; or, for a block whose time depends on its input, a bound."""
     spacings = [after - before for before, after in pairwise(taken)]
     latencies = [out - into for into, out in zip(taken, given, strict=False)]
@@ -41,6 +42,15 @@ def _check_timing(taken: list[int], given: list[int], plan: dict[str, Any]) -> N
     }.items():
         wrong = {clocks for clocks in seen if clocks > plan[name] or (plan["exact"] and clocks < plan[name])}
         assert not wrong, f"{name} is stated as {plan[name]}, and was {sorted(wrong)}"
+        assert not slowest or plan[name] in seen, f"{name} is stated as {plan[name]}, and only {max(seen)}"
+
+
+async def _while_busy(dut: Any, most: int) -> int:
+    """Skips the clocks in which a slow block neither takes nor gives, and returns their number."""
+    before = get_sim_time("ns")
+    await First(RisingEdge(dut.i__ready), RisingEdge(dut.o__valid), Timer(most * PERIOD_NS - 1, "ns"))
+    await FallingEdge(dut.clk)
+    return round((get_sim_time("ns") - before) / PERIOD_NS)
 
 
 async def _run(dut: Any, run: dict[str, Any], plan: dict[str, Any], seed: int) -> None:
@@ -84,8 +94,11 @@ async def _run(dut: Any, run: dict[str, Any], plan: dict[str, Any], seed: int) -
         assert idle < plan["reset_clocks"] + 8 * slowest, f"it hangs before result {len(given)}"
         clock += 1
         await FallingEdge(dut.clk)
+        if offering and not dut.i__ready.value and not dut.o__valid.value:
+            skipped = await _while_busy(dut, slowest)
+            clock, idle = clock + skipped, idle + skipped
     if not run["stalls"]:
-        _check_timing(taken, given, plan)
+        _check_timing(taken, given, plan, run["slowest"])
 
 
 @cocotb.test()

@@ -1,0 +1,104 @@
+"""The period tracker against `PeriodFinder`, on every word."""
+
+import numpy as np
+import pytest
+
+from gridfreq.boards import tools
+from gridfreq.conditioning.source import open_source
+from gridfreq.hdl.blocks import PeriodTracker
+from gridfreq.model.design import Design
+from gridfreq.model.engines.period import PeriodFinder
+from gridfreq.model.errors import DesignError
+from gridfreq.sim.blocks import check_block
+from gridfreq.sim.netlist import synthesise
+from support.periods import Inputs
+
+DEFAULT = Design("bfunction")
+SMALLEST = Design("bfunction", nominal_hz=60, sample_rate_hz=2000)
+TWO_CHANNELS = Design("bfunction", sample_rate_hz=2000, phases=3)
+LARGEST = Design("bfunction", sample_rate_hz=16000, phases=3)
+
+STRAYS = {"strays up", "strays down"}
+LIMITS = {"sum at its top", "sum at its bottom", "B above its clamp", "B below its clamp"}
+
+
+def tracker(design, multipliers=1):
+    return PeriodTracker(PeriodFinder(design), multipliers)
+
+
+@pytest.mark.parametrize(
+    ("design", "multipliers", "cases"),
+    [
+        pytest.param(DEFAULT, 1, STRAYS | LIMITS, id="default"),
+        pytest.param(TWO_CHANNELS, 2, STRAYS | LIMITS, id="two channels"),
+        pytest.param(LARGEST, 5, STRAYS | LIMITS, id="largest"),
+        # The interpolation sets the pace. So short a sum of one channel cannot saturate.
+        pytest.param(SMALLEST, 1000, STRAYS, id="smallest and fastest"),
+    ],
+)
+def test_equals_the_model(design, multipliers, cases):
+    inputs = Inputs(design)
+    finder, cycle = inputs.finder, design.cycle
+    steady = inputs.tone(np.linspace(cycle - 2, cycle + 2, 4 * cycle))
+    fiercest = inputs.fiercest()
+    runs = [
+        inputs.run(fiercest, restarts=0.02, results=len(fiercest) - 3),
+        inputs.run(inputs.impulse()),  # after a reset in mid-stream, which must leave no trace
+        inputs.run(inputs.glide(), slowest=True),
+        # So faint that B has a few bits: every rounding shows, and the weighed sums may both be 0.
+        inputs.run(steady * np.geomspace(0.02, 0.0002, len(steady))[:, None], restarts=0.01),
+        inputs.run(inputs.noise(40), stalls=True, results=12),
+        inputs.run(inputs.noise(2 * cycle + 100), restarts=0.2, stalls=True),
+    ]
+    assert inputs.seen >= cases | set(range(finder.shortest, finder.longest + 1))
+    check_block(tracker(design, multipliers), runs, "verilator", exact=False)
+
+
+@pytest.mark.parametrize(("design", "multipliers"), [(DEFAULT, 1), (TWO_CHANNELS, 2)])
+def test_equals_the_model_on_a_real_fault(design, multipliers, recordings):
+    inputs = Inputs(design)
+    source = open_source(recordings / "go-comtrade/test1.cfg", channels="9,10,11")
+    samples = np.concatenate([block for block, _ in source.blocks(design.sample_rate_hz)])
+    fault = samples[design.samples(42) : design.samples(58), : inputs.finder.channels]
+    check_block(tracker(design, multipliers), [inputs.run(fault)], "verilator", exact=False)
+
+
+def test_resets_at_random_clocks_leave_no_trace():
+    """The pipeline's registers have no reset. Under Icarus an unknown bit would show too."""
+    inputs, block = Inputs(SMALLEST), tracker(SMALLEST, 2)
+    runs = [inputs.run(inputs.noise(4), stalls=True, results=1 + run % 2) for run in range(24)]
+    check_block(block, [*runs, inputs.run(inputs.noise(80))], "icarus", exact=False)
+
+
+@pytest.mark.parametrize(
+    "family", [tools.Family("ice40", "-dsp"), tools.ICE40, tools.ECP5], ids=["ice40 -dsp", "ice40", "ecp5"]
+)
+def test_netlist_equals_the_model(family):
+    inputs, block = Inputs(TWO_CHANNELS), tracker(TWO_CHANNELS)
+    runs = [
+        inputs.run(inputs.fiercest(), restarts=0.02, results=300),
+        inputs.run(inputs.glide(), slowest=True),
+        inputs.run(inputs.noise(120) / 1000, restarts=0.1, stalls=True),
+    ]
+    netlist = synthesise(block, family)
+    assert netlist.count("  SB_MAC16 #(" if family.name == "ice40" else "  MULT18X18D ") == block.dsp_blocks
+    check_block(block, runs, "verilator", netlist, exact=False)
+
+
+def test_multipliers_buy_speed_until_the_interpolation_sets_the_pace():
+    blocks = [tracker(DEFAULT, multipliers) for multipliers in (1, 2, 3, 4, 8, 16, 24, 10**9)]
+    paces = [block.clocks_per_sample for block in blocks]
+    assert paces[0] <= 140 and blocks[0].latency < 180
+    assert paces[:-1] == sorted(set(paces), reverse=True)
+    assert [block.multipliers for block in blocks] == [1, 2, 3, 4, 8, 15, 20, 20]
+
+
+@pytest.mark.parametrize("multipliers", [0, -1, 1.5, "2", True, None])
+def test_refuses_what_is_no_count_of_multipliers(multipliers):
+    with pytest.raises(DesignError, match="multipliers must be a whole number"):
+        tracker(DEFAULT, multipliers)
+
+
+def test_refuses_a_lag_beyond_the_formats():
+    with pytest.raises(DesignError, match=r"lag is at most 511 samples.* has 834"):
+        tracker(Design("tracker", sample_rate_hz=16000))
