@@ -1,5 +1,6 @@
 """Simulates what synthesis made of a design: the family's own cells, as a build maps them."""
 
+import re
 import subprocess
 import tempfile
 from collections.abc import Sequence
@@ -31,6 +32,7 @@ def synthesise(design: wiring.Component | str, family: tools.Family) -> str:
         (folder / "script.ys").write_text("\n".join(script))
         tools.run("yosys", ["-q", "-s", "script.ys", source], folder)
         cells = (folder / "cells.v").read_text() + (ecp5_cells.MODELS if family.name == "ecp5" else "")
+        cells = re.sub(r"\$error\(.*\);", "", cells)  # Icarus 11 cannot parse one outside a process
         return _PREAMBLE + cells + (folder / "netlist.v").read_text()
 
 

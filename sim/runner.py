@@ -105,7 +105,11 @@ def _build_for_cocotb(source: str, simulator: str) -> Path:
     def make(folder: Path) -> None:
         # Amaranth states no timescale, and without -g2005 its `always @*` outputs start as X.
         (folder / "top.v").write_text(f"`timescale 1ns/1ps\n{source}")
-        _call(["iverilog", "-g2005", "-s", TOP, "-o", "sim.vvp", "top.v"], folder)
+        # The models of a netlist's cells are SystemVerilog.
+        standard = "-g2012" if source.startswith("`define") else "-g2005"
+            "-g2012" if source.startswith("`define") else "-g2005"
+        )
+        _call(["iverilog", standard, "-s", TOP, "-o", "sim.vvp", "top.v"], folder)
 
     return _cached(digest(simulator, source), "sim.vvp", make)
 

@@ -41,7 +41,7 @@ class FilterBank(wiring.Component):
     multipliers: int
     """Those that are built: no more than it takes to reach `clocks_per_sample`."""
     dsp_blocks: int
-    """What they take together. Synthesis may do without some for taps that are small or constant."""
+    """What they take together. Small operands, and constant taps with many zero bits, need fewer."""
     clocks_per_sample: int
     """`ceil(products / multipliers)`: the least spacing of samples."""
     latency: int
@@ -94,11 +94,12 @@ class FilterBank(wiring.Component):
         steps, products = self.clocks_per_sample, []
         step = delayed(m, step, self._operands.latency - 1, "tap_step")
         for number, lane in enumerate(self._schedule.lanes):
-            multiplier = Multiplier(*self._factors, b_is_constant=steps == 1)
-            m.submodules[f"multiplier_{number}"] = multiplier
             taps = [slot.term.tap for slot in lane] + [0] * (steps - len(lane))
+            multiplier = Multiplier(*self._factors, constant=taps[0] if steps == 1 else None)
+            m.submodules[f"multiplier_{number}"] = multiplier
             m.d.comb += multiplier.a.eq(self._operands.lanes[number])
-            m.d.comb += multiplier.b.eq(look_up(m, taps, multiplier.b.shape(), step, f"taps_{number}"))
+            if steps > 1:
+                m.d.comb += multiplier.b.eq(look_up(m, taps, multiplier.b.shape(), step, f"taps_{number}"))
             products.append(multiplier.product)
         return products
 

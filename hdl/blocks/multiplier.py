@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from amaranth import Module, Shape, Signal, Value
+from amaranth import Const, Module, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from gridfreq.hdl.blocks.pipeline import Addend, adder_tree, registered, registered_or_zero
+from gridfreq.hdl.blocks.pipeline import Addend, adder_tree, delayed, registered, registered_or_zero
 from gridfreq.model.errors import DesignError
 
 DSP_BITS = (16, 18)
@@ -33,16 +33,36 @@ def _pieces(operand: Value, cut: range) -> list[Addend]:
     return [*lower, Addend(operand.shift_right(cut[-1]), cut[-1])]
 
 
+def _odd_pieces(constant: Const, cut: range) -> list[Addend]:
+    """Without their low zeros: Yosys would strip those itself, and then miss the product's register."""
+    pieces = []
+    for piece, shift in _pieces(constant, cut):
+        word = constant.value >> shift if shift == cut[-1] else Const.cast(piece).value
+        if word:
+            zeros = (word & -word).bit_length() - 1
+            pieces.append(Addend(Const(word >> zeros), shift + zeros))
+    return pieces
+
+
+def _on_dsp(m: Module, x: Addend, y: Addend) -> Addend:
+    name = f"dsp_{x.shift}_{y.shift}"
+    product = registered(m, x.value * y.value, name)
+    # A second reader keeps the next adder out of the DSP block. There `synth_ice40 -dsp` of Yosys 0.71
+    # would lose the other product, or the sum's sign.
+    m.d.sync += Signal(reset_less=True, name=f"{name}_reader", attrs={"keep": 1}).eq(product[0])
+    return Addend(product, x.shift + y.shift)
+
+
 class Multiplier(wiring.Component):
     """`product` is `a * b`, `latency` clocks later. It takes a pair every clock, and never stalls.
 
     Either shape may be signed or unsigned. Both sides of every DSP block are registered, so `a` and `b`
-    may come through an adder, or straight from a RAM. A `b` that is tied to a constant needs no register,
-    and with `b_is_constant` synthesis can drop the logic of its zero bits.
+    may come through an adder, or straight from a RAM. A `constant` takes the place of `b`, with the same
+    latency, and may need fewer than `dsp_blocks`.
     """
 
-    def __init__(self, a: Shape, b: Shape, dsp_bits: int = 16, *, b_is_constant: bool = False) -> None:
-        self._cuts, self._b_is_constant = (_cut(a, dsp_bits), _cut(b, dsp_bits)), b_is_constant
+    def __init__(self, a: Shape, b: Shape, dsp_bits: int = 16, *, constant: int | None = None) -> None:
+        self._cuts, self._constant = (_cut(a, dsp_bits), _cut(b, dsp_bits)), constant
         self.latency = self.latency_for(a, b, dsp_bits)
         self.dsp_blocks = self.dsp_blocks_for(a, b, dsp_bits)
         product = Shape(a.width + b.width, a.signed or b.signed)
@@ -62,15 +82,13 @@ class Multiplier(wiring.Component):
         m = Module()
         a_cut, b_cut = self._cuts
         a = registered(m, self.a, "a_held")
-        b = self.b if self._b_is_constant else registered(m, self.b, "b_held")
-        partials = []
-        for x in _pieces(a, a_cut):
-            for y in _pieces(b, b_cut):
-                product, name = x.value * y.value, f"dsp_{x.shift}_{y.shift}"
-                # Without `keep`, `synth_ice40 -dsp` of Yosys 0.71 loses one of two products that are added.
-                held = Signal(product.shape(), reset_less=True, name=name, attrs={"keep": 1})
-                m.d.sync += held.eq(product)
-                partials.append(Addend(held, x.shift + y.shift))
+        if self._constant is None:
+            b = registered(m, self.b, "b_held")
+            b_pieces = _pieces(b, b_cut)
+        else:
+            b = Const(self._constant, self.b.shape())
+            b_pieces = _odd_pieces(b, b_cut)
+        partials = [_on_dsp(m, x, y) for x in _pieces(a, a_cut) for y in b_pieces]
 
         # Each spare bit adds the other operand, or nothing. The spare bits' own product is counted once.
         for bit in range(b_cut.start):
@@ -78,5 +96,7 @@ class Multiplier(wiring.Component):
         for bit in range(a_cut.start):
             row = registered_or_zero(m, b.shift_right(b_cut.start), a[bit], f"b_by_a{bit}")
             partials.append(Addend(row, bit + b_cut.start))
-        m.d.comb += self.product.eq(adder_tree(m, partials, "sum"))
+        if partials:
+            early = self.latency - 2 - ceil_log2(len(partials))
+            m.d.comb += self.product.eq(delayed(m, adder_tree(m, partials, "sum"), early, "product"))
         return m

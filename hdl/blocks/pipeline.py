@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from amaranth import Cat, Const, Module, Shape, Signal, Value
+from amaranth import Cat, Module, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2
 
@@ -73,8 +73,6 @@ def adder_tree(m: Module, addends: Sequence[Addend], name: str) -> Value:
 
 def look_up(m: Module, values: Sequence[int], shape: Shape, index: Value, name: str) -> Value:
     """`values[index]`, a clock later. A short table is left to LUTs: it would waste a block of RAM."""
-    if len(values) == 1:
-        return Const(values[0], shape)
     if len(values) * shape.width <= LARGEST_TABLE_IN_LOGIC:
         memory = Memory(shape=shape, depth=len(values), init=values, attrs={"rom_style": "logic"})
     else:

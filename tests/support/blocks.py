@@ -58,3 +58,9 @@ def gain_runs(gains):
         run(gains, edges + noise(gains.takes, 200, seed=2)),
         run(gains, noise(gains.takes, 100, seed=3), stalls=True),
     ]
+
+
+def taps_of(length, mirror=0):
+    """Random taps: symmetric if `mirror` is 1, antisymmetric if it is -1."""
+    taps = np.random.default_rng(length).uniform(-1, 1, length)
+    return taps + mirror * taps[::-1]
