@@ -5,9 +5,22 @@ import re
 from amaranth.back import verilog
 from amaranth.lib import wiring
 
+from gridfreq.model.errors import InputError
+
+_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
+
 # The processor clears its history. Without initial contents that memory can go in RAM that cannot be
 # initialised, and synthesis tools read the file much faster.
 _HISTORY_CONTENTS = re.compile(r" *initial begin\n(?: *history\[\d+\] = .*\n)+ *end\n")
+
+
+def check_module_name(name: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise InputError(f"{name!r} is not a module name: use up to 100 letters, digits and underscores")
+
+
+def commented(text: str) -> str:
+    return "".join(f"// {line}".rstrip() + "\n" for line in text.splitlines())
 
 
 def to_verilog(component: wiring.Component, name: str) -> str:

@@ -107,8 +107,6 @@ def _build_for_cocotb(source: str, simulator: str) -> Path:
         (folder / "top.v").write_text(f"`timescale 1ns/1ps\n{source}")
         # The models of a netlist's cells are SystemVerilog.
         standard = "-g2012" if source.startswith("`define") else "-g2005"
-            "-g2012" if source.startswith("`define") else "-g2005"
-        )
         _call(["iverilog", standard, "-s", TOP, "-o", "sim.vvp", "top.v"], folder)
 
     return _cached(digest(simulator, source), "sim.vvp", make)

@@ -147,9 +147,9 @@ class FilterBank(wiring.Component):
 
 def _saturated(rounded: Value, stage: FirStage) -> Value:
     """There is logic only if some input can need it. A word fits if its excess bits extend its sign."""
-    (least, greatest), into = stage.rounded_range, stage.into
-    if into.lowest_word <= least and greatest <= into.highest_word:
+    if not stage.saturates:
         return rounded
+    into = stage.into
     is_negative = rounded[-1] if rounded.shape().signed else Value.cast(0)
     excess = rounded[into.width - into.signed :]
     fits = Mux(is_negative, excess.all() & into.signed, ~excess.any())

@@ -5,13 +5,14 @@ import sys
 from dataclasses import fields
 from typing import Any
 
+from gridfreq.commands import verilog_blocks
 from gridfreq.common.replacing import replacing
 from gridfreq.hdl.limits import MOST_METERS
 from gridfreq.hdl.standalone import standalone_verilog
 from gridfreq.model.design import PROFILES, Design
 from gridfreq.model.errors import InputError
 from gridfreq.model.instrument.relay import RelaySettings
-from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
+from gridfreq.model.methods import require_hardware
 
 _OWN_FLAGS = ("method", "nominal_hz", "sample_rate_hz", "phases", "profile")
 _SETTINGS = {field.name: field.type for field in fields(Design) if field.name not in _OWN_FLAGS}
@@ -21,12 +22,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="CORE.v", help="the file to write (default: standard output)"
     )
-    parser.add_argument("--method", default=DEFAULT_METHOD, help="tracker (default), orthogonal or bfunction")
+    parser.add_argument("--method", help="tracker (default), orthogonal or bfunction")
     parser.add_argument("--profile", choices=PROFILES, default=PROFILES[0])
     parser.add_argument("--nominal", type=int, choices=(50, 60), default=50)
     parser.add_argument("--phases", type=int, choices=(1, 3), default=1)
     parser.add_argument("--sample-rate", type=float, default=0, metavar="HZ", help="default: 80 a cycle")
-    parser.add_argument("--name", default="gridfreq_core", help="of the top module (default: %(default)s)")
+    parser.add_argument("--name", help="of the top module (default: gridfreq_core, or the block's)")
+    parser.add_argument(
+        "--multipliers",
+        type=int,
+        default=1,
+        metavar="N",
+        help="for each filter of a pipelined core, or for a block (default 1)",
+    )
     parser.add_argument(
         "--meters",
         type=int,
@@ -47,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FIELD=VALUE",
         help=f"another field of the Design: {', '.join(_SETTINGS)}",
     )
+    verilog_blocks.add_arguments(parser)
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -61,11 +70,19 @@ def _setting(text: str) -> tuple[str, Any]:
 
 
 def run(args: argparse.Namespace) -> int:
+    verilog_blocks.settle_flags(args)
     require_hardware(args.method)
     own = (args.method, args.nominal, args.sample_rate, args.phases, args.profile)
     design = Design(**dict([*zip(_OWN_FLAGS, own, strict=True), *map(_setting, args.set)]))
+    return _write(args, verilog_blocks.export(args, design) if args.block else _core(args, design))
+
+
+def _core(args: argparse.Namespace, design: Design) -> str:
     relay = None if args.relay is None else RelaySettings.parse(args.relay)
-    text = standalone_verilog(design, args.name, meters=args.meters, relay=relay)
+    return standalone_verilog(design, args.name, meters=args.meters, relay=relay)
+
+
+def _write(args: argparse.Namespace, text: str) -> int:
     if args.output is None:
         sys.stdout.write(text)
         return 0

@@ -94,6 +94,7 @@ class FirStage:
         self.rounded_range = tuple(end + (1 << self.shift >> 1) >> self.shift for end in self.sum_range)
         """The same after rounding, before it is saturated."""
         low, high = (clamp(end, into.lowest_word, into.highest_word) for end in self.rounded_range)
+        self.saturates = (low, high) != self.rounded_range
         self.gives = narrowest(into, low, high)
         """The narrowest format that holds every result."""
         self._history = Line(self.fir.span)

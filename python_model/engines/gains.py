@@ -5,7 +5,7 @@ import numpy as np
 from gridfreq.model.design import Design
 from gridfreq.model.engines.sums import MovingSum
 from gridfreq.model.engines.taps import gain, hamming, orthogonal_pair
-from gridfreq.model.engines.tuning import Steps
+from gridfreq.model.engines.tuning import Steps, tracked_range_hz
 from gridfreq.model.engines.units import narrowest, summable
 from gridfreq.model.formats import MAGNITUDE
 from gridfreq.model.kernel import UQ, Fixed, Line, Q, Table, floor, fraction
@@ -41,7 +41,7 @@ class Gains:
         self._steps = steps = Steps(design)
         at = np.linspace(float(steps.lowest), float(steps.highest), TABLE_STEPS + 1)
         self.in_phase, self.quadrature = (Table(gains, GAIN) for gains in corrections(design, at))
-        self.takes = PLACE
+        self.takes, self.range_hz = PLACE, tracked_range_hz(design)
         entries = self.in_phase.values + self.quadrature.values
         self.gives = narrowest(GAIN, min(entries), max(entries))
         """The narrowest format that holds every result."""

@@ -56,7 +56,7 @@ def test_fir(case):
     block = Fir(stage, multipliers, dsp_bits=dsp_bits)
     products = {0: length, 1: (length + 1) // 2, -1: length // 2}[mirror]
     assert (block.products, block.clocks_per_sample) == (products, math.ceil(products / multipliers))
-    assert (stage.rounded_range[1] > stage.into.highest_word) == case.startswith("saturates")
+    assert stage.saturates == case.startswith("saturates")
     check_block(block, stage_runs(stage))
 
 
