@@ -61,7 +61,8 @@ def _rounded(make: Callable[[Format], _Filter], takes: Format, options: Options,
 
     Its result is then the top `output_bits` of the sum's whole range, so that it never saturates.
     """
-    if (options.taps, options.sample_bits, options.output_bits) == (None,) * 3 and not options.unsigned:
+    chosen = options.taps, options.sample_bits, options.unsigned or None, options.output_bits
+    if all(option is None for option in chosen):
         return make(own)
     bits = _given(options.output_bits, takes.width)
     require_count("the bits of a result", bits, 1, WORD_BITS)

@@ -7,7 +7,7 @@ from gridfreq.model.engines.filters import HammingFilter
 class HammingStage(Fir):
     """A `Fir` whose taps are a Hamming window with a gain of exactly 1 at 0 Hz.
 
-    A window of one cycle passes 0.23 / 0.54 of the fundamental, and has a zero on every other harmonic.
+    A window of one cycle passes 0.23 / 0.54 of the fundamental, and has a zero on each higher harmonic.
     Its taps are symmetric, so `length` of them take `ceil(length / 2)` products, and they are positive, so
     the multiplier needs no sign bit for them. It delays a wave by `(length - 1) / 2` strides.
     """

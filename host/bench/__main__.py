@@ -19,6 +19,7 @@ TOPICS = (
     "memory",
     "live",
     "meters",
+    "blocks",
     "resources",
 )
 
