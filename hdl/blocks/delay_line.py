@@ -7,6 +7,7 @@ from amaranth import Array, Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
 
 from gridfreq.hdl.blocks.pacer import turn_of
 from gridfreq.hdl.blocks.pipeline import delayed, registered, registered_or_zero
@@ -14,6 +15,8 @@ from gridfreq.model.errors import DesignError
 
 MOST_STEPS_IN_REGISTERS = 4
 MOST_SAMPLES_IN_REGISTERS = 8192
+MOST_REGISTERS_A_READ = 8
+"""A line of which fewer samples are read, as with a long stride, is smaller in RAM however it is swept."""
 LEAST_WORDS_IN_BLOCK_RAM = 64
 
 Sweep = tuple[int | None, ...]
@@ -38,7 +41,10 @@ class DelayLine(wiring.Component):
     def __init__(self, shape: Shape, sweeps: Sequence[Sweep]) -> None:
         self._sweeps, steps = sweeps, len(sweeps[0])
         self._span = 1 + max(max(_ages(sweep)) for sweep in sweeps)
-        self._in_registers = steps <= MOST_STEPS_IN_REGISTERS
+        is_dense = self._span <= MOST_REGISTERS_A_READ * steps * len(sweeps)
+        self._in_registers = steps <= MOST_STEPS_IN_REGISTERS and is_dense
+        # Newer samples are written while a turn's last word is still to be read.
+        self._spare_words = 1 if steps > 1 else 2
         if self._in_registers and self._span > MOST_SAMPLES_IN_REGISTERS:
             raise DesignError(
                 f"at {MOST_STEPS_IN_REGISTERS} clocks a sample or fewer the history is in registers, which "
@@ -70,9 +76,10 @@ class DelayLine(wiring.Component):
     def _chain_of_rams(self, m: Module) -> None:
         """Each sample has a place in one circle. Each port has a RAM for only the arc that it sweeps.
 
-        The first word that a port reads in each turn is written on to the ports that sweep older ones.
+        The first word that a port reads in each turn is written on to the ports that sweep older ones. That
+        takes four clocks, and they need it no sooner: either a turn is longer, or a stride is.
         """
-        free, is_full = Signal(range(self._span + 1)), Signal()
+        free, is_full = Signal(range(self._span + self._spare_words)), Signal()
         with m.If(self.turn.start):
             m.d.sync += Cat(free, is_full).eq((free + 1) | (is_full << len(free)))
         feeds = {0: _Feed(self.turn.start, free, self.sample)}
@@ -87,7 +94,8 @@ class DelayLine(wiring.Component):
                 is_there &= ~self.turn.step.matches(*(step for step, age in enumerate(sweep) if age is None))
 
             fed_age = max((age for age in feeds if age < min(_ages(sweep))), default=0)
-            word = _through_ram(m, feeds[fed_age], max(_ages(sweep)) - fed_age + 1, place, port)
+            words = max(_ages(sweep)) - fed_age + 1 + self._spare_words
+            word = _through_ram(m, feeds[fed_age], words, place, port)
             word = registered_or_zero(m, word, delayed(m, is_there, 2, f"there_{port}"), f"word_{port}")
             m.d.comb += self.words[port].eq(word)
             if sweep[0] is not None and sweep[0] not in feeds:
@@ -101,7 +109,7 @@ class DelayLine(wiring.Component):
         first, second, third = (_ages(sweep) * 3)[:3]
         paces = second - first, third - second
         distance = Signal(range(self._span + 1), reset_less=True, name=name)
-        m.d.sync += distance.eq(distance + Mux(self.turn.step[0], paces[1], paces[0]))
+        m.d.sync += distance.eq(distance + Mux(self.turn.step[:1], paces[1], paces[0]))
         reached = first
         for step, age in enumerate(sweep[1:]):
             reached += paces[step % 2]
@@ -119,12 +127,12 @@ def _ages(sweep: Sweep) -> list[int]:
 
 
 def _through_ram(m: Module, feed: _Feed, words: int, place: Value, port: int) -> Value:
-    """The word at `place`, a clock later, from a RAM that keeps the last `words` of the feed.
+    """The word at `place`, a clock later, from a RAM that keeps at least the last `words` of the feed.
 
-    It has a word to spare, so none that is needed is read while it is written, and there is no bypass.
+    No word that is needed is read while it is written, so there is no bypass.
     Yosys heeds `no_rw_check` only if it moves the read register into the RAM itself: hence a `comb` port.
     """
-    depth = 2 ** words.bit_length()
+    depth = 2 ** ceil_log2(words)
     attrs = {"no_rw_check": 1} | ({"ram_style": "block"} if depth >= LEAST_WORDS_IN_BLOCK_RAM else {})
     m.submodules[f"arc_{port}"] = ram = Memory(shape=feed.word.shape(), depth=depth, init=[], attrs=attrs)
     writer, reader = ram.write_port(), ram.read_port(domain="comb")

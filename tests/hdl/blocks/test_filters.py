@@ -36,6 +36,8 @@ FIRS = {
     "chain with no symmetry": (0, 22, 1, 14, UQ(3, 9), Q(9), 4, 16),
     "a power of two long": (0, 16, 1, 16, S16, Q(15), 1, 16),
     "strided registers": (0, 11, 2, 16, S16, Q(15), 3, 16),
+    "a long stride, a sample a clock": (0, 3, 31, 16, S16, Q(15), 3, 16),
+    "a long stride, two clocks": (1, 7, 21, 16, S16, Q(15), 2, 16),
     "a sample a clock": (0, 9, 1, 20, S25, Q(20), 9, 16),
     "spare bits on both sides": (-1, 10, 1, 19, SQ(1, 18), Q(18), 5, 16),
     "widest": (0, 2, 1, 32, SQ(1, 31), Q(28), 1, 16),
@@ -142,7 +144,7 @@ def test_only_multipliers_that_are_of_use_are_built():
         (8, 1, {"multipliers": True}, "not True"),
         (8, 1, {"dsp_bits": 17}, "dsp_bits must be 16 or 18, not 17"),
         (4000, 1, {"multipliers": 2000}, "at most 1024 multipliers, not 2000"),
-        (8, 2000, {}, "at most 8192 samples, and this filter spans 14001"),
+        (2001, 7, {"multipliers": 400}, "at most 8192 samples, and this filter spans 14001"),
     ],
 )
 def test_refusals(length, stride, options, message):
