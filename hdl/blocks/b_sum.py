@@ -29,18 +29,19 @@ class BSum(wiring.Component):
     `i` again in the clock after that.
     """
 
-    def __init__(self, finder: PeriodFinder, lanes: int) -> None:
+    def __init__(self, finder: PeriodFinder, lanes: int, dsp_bits: int) -> None:
         self._finder, self._terms = finder, BTerms(finder, lanes)
-        self.latency, self.reset_clocks = self.latency_for(finder, lanes), self._terms.reset_clocks
-        self.dsp_blocks = lanes * Multiplier.dsp_blocks_for(*BTerms.factors_for(finder))
+        self._multipliers = [Multiplier(*BTerms.factors_for(finder), dsp_bits) for _ in range(lanes)]
+        self.latency, self.reset_clocks = self.latency_for(finder, lanes, dsp_bits), self._terms.reset_clocks
+        self.dsp_blocks = sum(multiplier.dsp_blocks for multiplier in self._multipliers)
         takes = data.StructLayout({"samples": self._terms.samples.shape(), "lag": self._terms.lag.shape()})
         super().__init__({"i": In(stream.Signature(takes)), "o": Out(stream.Signature(b_layout(finder)))})
 
     @staticmethod
-    def latency_for(finder: PeriodFinder, lanes: int) -> int:
+    def latency_for(finder: PeriodFinder, lanes: int, dsp_bits: int) -> int:
         """After the accumulator come a clock each to saturate, to add to the total, and to clamp."""
-        to_addend = BTerms.latency + Multiplier.latency_for(*BTerms.factors_for(finder)) + ceil_log2(lanes)
-        return BTerms.steps_for(finder, lanes) + to_addend + Accumulator.latency + 3
+        to_product = BTerms.latency + Multiplier.latency_for(*BTerms.factors_for(finder), dsp_bits)
+        return BTerms.steps_for(finder, lanes) + to_product + ceil_log2(lanes) + Accumulator.latency + 3
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -73,24 +74,21 @@ class BSum(wiring.Component):
 
     def _sum_products(self, m: Module) -> tuple[Value, Any]:
         """Each sum in turn, rounded to `finder.sum` and floored to `finder.b`, and the marks beside it."""
-        finder, terms, products = self._finder, self._terms, []
-        factors = BTerms.factors_for(finder)
-        for lane, (left, right) in enumerate(zip(terms.left, terms.right, strict=True)):
-            m.submodules[f"multiplier_{lane}"] = multiplier = Multiplier(*factors)
-            m.d.comb += [multiplier.a.eq(left), multiplier.b.eq(right)]
-            products.append(Addend(multiplier.product))
-        addend = adder_tree(m, products, "lanes")
-        marks = delayed(m, terms.marks, Multiplier.latency_for(*factors) + ceil_log2(len(products)), "marks")
+        finder, terms, multipliers = self._finder, self._terms, self._multipliers
+        for lane, multiplier in enumerate(multipliers):
+            m.submodules[f"multiplier_{lane}"] = multiplier
+            m.d.comb += [multiplier.a.eq(terms.left[lane]), multiplier.b.eq(terms.right[lane])]
+        addend = adder_tree(m, [Addend(multiplier.product) for multiplier in multipliers], "lanes")
+        marks = delayed(m, terms.marks, multipliers[0].latency + ceil_log2(len(multipliers)), "marks")
 
         # Every term is doubled, which is one more fraction bit.
         shift = 2 * finder.takes.f_bits + 1 - finder.sum.f_bits
-        largest = (finder.longest << sum(factor.width - 1 for factor in factors)) >> shift
+        largest = (finder.longest << len(multipliers[0].product) - 2) >> shift
         accumulator = Accumulator(addend.shape(), shift, shape_between(-largest, largest))
         m.submodules.accumulator = accumulator
         m.d.comb += [accumulator.addend.eq(addend), accumulator.last.eq(~marks.continues)]
-        floored = _saturated(accumulator.rounded, finder.sum.width).shift_right(
-            finder.sum.f_bits - finder.b.f_bits
-        )
+        saturated = _saturated(accumulator.rounded, finder.sum.width)
+        floored = saturated.shift_right(finder.sum.f_bits - finder.b.f_bits)
         return floored, delayed(m, marks, Accumulator.latency, "sum_marks")
 
 

@@ -39,8 +39,8 @@ class BTerms(wiring.Component):
     Every clock each lane gives a pair, `left` and `right`, with 0 on the left if it has no term. The model
     halves the end terms; here the inner ones are doubled, so that both sums are rounded at the same bit.
 
-    The samples and their slopes are two circles in RAM, in which the channels are interleaved. Every lane
-    reads both, so synthesis makes a copy of them for each.
+    The samples and their slopes are two circles in RAM, in which the channels are interleaved. Each lane
+    has its own copy of both.
     """
 
     latency = 2
@@ -159,13 +159,14 @@ class BTerms(wiring.Component):
         self, m: Module, name: str, length: int, newest: Value, age: Value, write: Value, word: Value
     ) -> list[Signal]:
         """Stores `word` at `age` if `write`, and else reads. Returns each lane's word, of `age + lane`."""
-        m.submodules[name] = memory = Memory(shape=word.shape(), depth=self._depth(length), init=[])
         addresses = [newest + (age + lane) * self._finder.channels for lane in range(self._lanes)]
-        writer, words = memory.write_port(), []
-        m.d.comb += [writer.addr.eq(addresses[0]), writer.data.eq(word), writer.en.eq(write)]
+        words = []
         for lane, address in enumerate(addresses):
+            copy = Memory(shape=word.shape(), depth=self._depth(length), init=[])
+            m.submodules[f"{name}_{lane}"] = copy
+            writer, reader = copy.write_port(), copy.read_port()
+            m.d.comb += [writer.addr.eq(addresses[0]), writer.data.eq(word), writer.en.eq(write)]
             # With no read during a write, synthesis adds no logic to say what such a read gives.
-            reader = memory.read_port()
             m.d.comb += [reader.addr.eq(address), reader.en.eq(~write)]
-            words.append(registered(m, reader.data, f"{name}_{lane}"))
+            words.append(registered(m, reader.data, f"{name}_{lane}_word"))
         return words

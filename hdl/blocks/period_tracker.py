@@ -32,7 +32,7 @@ class PeriodTracker(wiring.Component):
 
     B is summed afresh for each sample, since the lag moves: exactly, and then rounded and saturated as
     the model's is. The time that this takes follows the lag, so the figures below are those of the
-    longest. No logic joins `o.ready` to `i.ready`.
+    longest. No logic joins `o.ready` to `i.ready`. `dsp_bits` is as for a `Fir`.
     """
 
     products: int
@@ -46,12 +46,12 @@ class PeriodTracker(wiring.Component):
     reset_clocks: int
     """After a reset it clears its history, and takes no sample for so long."""
 
-    def __init__(self, finder: PeriodFinder, multipliers: int = 1) -> None:
+    def __init__(self, finder: PeriodFinder, multipliers: int = 1, *, dsp_bits: int = 16) -> None:
         _check(finder)
         self.finder, self.products = finder, finder.channels * (END_TERMS + finder.longest)
-        most = clocks_for(finder.longest, clocks_for(finder.longest, multipliers))
-        self.clocks_per_sample, self.multipliers = min((_pace(finder, n), n) for n in range(1, most + 1))
-        self._sum, self._crossing = BSum(finder, self.multipliers), ZeroCrossing(finder)
+        useful = range(1, clocks_for(finder.longest, clocks_for(finder.longest, multipliers)) + 1)
+        self.clocks_per_sample, self.multipliers = min((_pace(finder, n, dsp_bits), n) for n in useful)
+        self._sum, self._crossing = BSum(finder, self.multipliers, dsp_bits), ZeroCrossing(finder)
         # B is handed over at the latest in the clock before the next sample is taken.
         self.latency = self.clocks_per_sample - 1 + self._crossing.latency
         self.reset_clocks, self.dsp_blocks = self._sum.reset_clocks, self._sum.dsp_blocks
@@ -86,9 +86,9 @@ class PeriodTracker(wiring.Component):
         return m
 
 
-def _pace(finder: PeriodFinder, lanes: int) -> int:
+def _pace(finder: PeriodFinder, lanes: int, dsp_bits: int) -> int:
     """The clocks a sample: the sum's, or with many lanes the interpolation's."""
-    return max(BSum.latency_for(finder, lanes) + 1, ZeroCrossing.latency_for(finder))
+    return max(BSum.latency_for(finder, lanes, dsp_bits) + 1, ZeroCrossing.latency_for(finder))
 
 
 def _check(finder: PeriodFinder) -> None:
