@@ -97,6 +97,8 @@ async def _run(dut: Any, run: dict[str, Any], plan: dict[str, Any], seed: int) -
         if offering and not dut.i__ready.value and not dut.o__valid.value:
             skipped = await _while_busy(dut, slowest)
             clock, idle = clock + skipped, idle + skipped
+            for _ in range(skipped):
+                next(accepts)
     if not run["stalls"]:
         _check_timing(taken, given, plan, run["slowest"])
 

@@ -31,6 +31,16 @@ class Witness(PeriodFinder):
         self.seen.update(name for name, reached in cases.items() if reached)
         return b
 
+    def _find_zero(self, b, lag):
+        if (b > 0) != (self._last_b > 0):
+            above, below = sorted(
+                [b * self._last_lag, self._last_b * lag], key=lambda product: -product.total
+            )
+            top, rest = (self.weighed.round(product).word for product in (above, below))
+            if rest == 0:
+                self.seen.add("a share of 1" if top else "a share of 0 / 0")
+        super()._find_zero(b, lag)
+
 
 class Inputs:
     """Waves are rows of shares of full scale, a column for each channel. `seen` gathers every run's cases."""
@@ -64,6 +74,10 @@ class Inputs:
     def noise(self, count):
         return self.random.uniform(-1, 1, (count, self.finder.channels))
 
+    def faint(self, count):
+        """Noise that grows from a B of 0 to one of a few bits, in which every rounding shows."""
+        return self.noise(count) * np.geomspace(2e-5, 5e-3, count)[:, None]
+
     def impulse(self):
         """Then silence, until the impulse has left the history."""
         wave = np.zeros((self.finder.reach + 8, self.finder.channels))
@@ -76,11 +90,11 @@ class Inputs:
         rising = np.linspace(finder.nominal, 1.25 * finder.longest, 5 * finder.longest)
         return self.tone([*rising, *[0.9 * finder.shortest] * 2 * finder.longest])
 
-    def fiercest(self):
+    def fiercest(self, cycles=8):
         """Full scale with the steepest slopes, each of which meets a sample of its own sign, or the other.
 
         Flipped samples, more and more of them, bring the sums down through their limits.
         """
-        count = 8 * self.finder.nominal
+        count = cycles * self.finder.nominal
         signs = np.resize([1, 1, -1, -1], count)[:, None]
         return signs * np.sign(self.noise(count) + np.linspace(1.3, 0.4, count)[:, None])

@@ -1,11 +1,14 @@
 """The period tracker against `PeriodFinder`, on every word."""
 
+import re
+
 import numpy as np
 import pytest
 
 from gridfreq.boards import tools
 from gridfreq.conditioning.source import open_source
 from gridfreq.hdl.blocks import PeriodTracker
+from gridfreq.hdl.export import to_verilog
 from gridfreq.model.design import Design
 from gridfreq.model.engines.period import PeriodFinder
 from gridfreq.model.errors import DesignError
@@ -18,7 +21,8 @@ SMALLEST = Design("bfunction", nominal_hz=60, sample_rate_hz=2000)
 TWO_CHANNELS = Design("bfunction", sample_rate_hz=2000, phases=3)
 LARGEST = Design("bfunction", sample_rate_hz=16000, phases=3)
 
-STRAYS = {"strays up", "strays down"}
+FLOWS = {"ice40": tools.ICE40, "usual-ice40": tools.Family("ice40", "-dsp"), "ecp5": tools.ECP5}
+EDGES = {"strays up", "strays down", "a share of 1", "a share of 0 / 0"}
 LIMITS = {"sum at its top", "sum at its bottom", "B above its clamp", "B below its clamp"}
 
 
@@ -29,24 +33,23 @@ def tracker(design, multipliers=1):
 @pytest.mark.parametrize(
     ("design", "multipliers", "cases"),
     [
-        pytest.param(DEFAULT, 1, STRAYS | LIMITS, id="default"),
-        pytest.param(TWO_CHANNELS, 2, STRAYS | LIMITS, id="two channels"),
-        pytest.param(LARGEST, 5, STRAYS | LIMITS, id="largest"),
+        pytest.param(DEFAULT, 1, EDGES | LIMITS, id="default"),
+        pytest.param(TWO_CHANNELS, 2, EDGES | LIMITS, id="two channels"),
+        pytest.param(LARGEST, 5, EDGES | LIMITS, id="largest"),
         # The interpolation sets the pace. So short a sum of one channel cannot saturate.
-        pytest.param(SMALLEST, 1000, STRAYS, id="smallest and fastest"),
+        pytest.param(SMALLEST, 1000, EDGES, id="smallest and fastest"),
     ],
 )
 def test_equals_the_model(design, multipliers, cases):
     inputs = Inputs(design)
     finder, cycle = inputs.finder, design.cycle
-    steady = inputs.tone(np.linspace(cycle - 2, cycle + 2, 4 * cycle))
     fiercest = inputs.fiercest()
     runs = [
         inputs.run(fiercest, restarts=0.02, results=len(fiercest) - 3),
         inputs.run(inputs.impulse()),  # after a reset in mid-stream, which must leave no trace
         inputs.run(inputs.glide(), slowest=True),
-        # So faint that B has a few bits: every rounding shows, and the weighed sums may both be 0.
-        inputs.run(steady * np.geomspace(0.02, 0.0002, len(steady))[:, None], restarts=0.01),
+        inputs.run(inputs.tone(np.linspace(cycle - 2, cycle + 2, 4 * cycle)) / 50, restarts=0.01),
+        inputs.run(inputs.faint(max(900, 4 * cycle))),
         inputs.run(inputs.noise(40), stalls=True, results=12),
         inputs.run(inputs.noise(2 * cycle + 100), restarts=0.2, stalls=True),
     ]
@@ -70,19 +73,19 @@ def test_resets_at_random_clocks_leave_no_trace():
     check_block(block, [*runs, inputs.run(inputs.noise(80))], "icarus", exact=False)
 
 
-@pytest.mark.parametrize(
-    "family", [tools.Family("ice40", "-dsp"), tools.ICE40, tools.ECP5], ids=["ice40 -dsp", "ice40", "ecp5"]
-)
-def test_netlist_equals_the_model(family):
-    inputs, block = Inputs(TWO_CHANNELS), tracker(TWO_CHANNELS)
+@pytest.mark.parametrize("flow", FLOWS)
+def test_netlist_equals_the_model(flow):
+    """The runs are short: gates simulate slowly."""
+    inputs = Inputs(TWO_CHANNELS)
+    block = PeriodTracker(inputs.finder, dsp_bits=18 if flow == "ecp5" else 16)
     runs = [
-        inputs.run(inputs.fiercest(), restarts=0.02, results=300),
-        inputs.run(inputs.glide(), slowest=True),
-        inputs.run(inputs.noise(120) / 1000, restarts=0.1, stalls=True),
+        inputs.run(inputs.fiercest(3), results=116),
+        inputs.run(inputs.faint(70), restarts=0.1, stalls=True),
     ]
-    netlist = synthesise(block, family)
-    assert netlist.count("  SB_MAC16 #(" if family.name == "ice40" else "  MULT18X18D ") == block.dsp_blocks
-    check_block(block, runs, "verilator", netlist, exact=False)
+    assert inputs.seen >= LIMITS
+    netlist = synthesise(to_verilog(block, "top") if flow == "usual-ice40" else block, FLOWS[flow])
+    assert len(re.findall(r"^  (?:SB_MAC16|MULT18X18D) ", netlist, re.MULTILINE)) == block.dsp_blocks
+    check_block(block, runs, "icarus", netlist, exact=False)
 
 
 def test_multipliers_buy_speed_until_the_interpolation_sets_the_pace():
