@@ -140,5 +140,5 @@ BLOCKS = {
     "hamming": Kind(HammingStage, _hamming, ("orthogonal", "bfunction"), ("stage", "stride", *_FILTER)),
     "orthogonal-pair": Kind(OrthogonalPair, _pair, ("orthogonal",), _FILTER),
     "gain-table": Kind(GainTable, lambda design, _: Gains(design), ("orthogonal",), ("dsp_bits",)),
-    "b-function": Kind(PeriodTracker, lambda design, _: PeriodFinder(design), ("bfunction",), ()),
+    "b-function": Kind(PeriodTracker, lambda design, _: PeriodFinder(design), ("bfunction",), ("dsp_bits",)),
 }

@@ -34,6 +34,7 @@ CASES = [
     Case("`OrthogonalPair`", "orthogonal-pair", (1, 4), {}),
     Case("`GainTable`", "gain-table", (1, 2), {}),
     Case("`PeriodTracker`, one phase", "b-function", (1, 2), {}, phases=1),
+    Case("`PeriodTracker`, three phases", "b-function", (1, 2), {}, luts_below=2000),
 ]
 
 

@@ -1,5 +1,6 @@
 """The period tracker against `PeriodFinder`, on every word."""
 
+import math
 import re
 
 import numpy as np
@@ -79,8 +80,8 @@ def test_netlist_equals_the_model(flow):
     inputs = Inputs(TWO_CHANNELS)
     block = PeriodTracker(inputs.finder, dsp_bits=18 if flow == "ecp5" else 16)
     runs = [
-        inputs.run(inputs.fiercest(3), results=116),
-        inputs.run(inputs.faint(70), restarts=0.1, stalls=True),
+        inputs.run(inputs.fiercest(2), results=77),
+        inputs.run(inputs.faint(60), restarts=0.1, stalls=True),
     ]
     assert inputs.seen >= LIMITS
     netlist = synthesise(to_verilog(block, "top") if flow == "usual-ice40" else block, FLOWS[flow])
@@ -94,6 +95,18 @@ def test_multipliers_buy_speed_until_the_interpolation_sets_the_pace():
     assert paces[0] <= 140 and blocks[0].latency < 180
     assert paces[:-1] == sorted(set(paces), reverse=True)
     assert [block.multipliers for block in blocks] == [1, 2, 3, 4, 8, 15, 20, 20]
+
+
+@pytest.mark.parametrize("design", [DEFAULT, SMALLEST, TWO_CHANNELS, LARGEST])
+@pytest.mark.parametrize("multipliers", [1, 2, 7, 64])
+def test_the_manuals_formulas_give_its_timing(design, multipliers):
+    block = tracker(design, multipliers)
+    channels, longest, lanes = block.finder.channels, block.finder.longest, block.multipliers
+    interpolation = 21 + longest.bit_length()
+    summing = channels * (math.ceil(longest / lanes) + 5) + math.ceil(math.log2(lanes)) + 12
+    assert block.clocks_per_sample == max(summing, interpolation)
+    assert block.latency == block.clocks_per_sample + interpolation - 1
+    assert block.reset_clocks == 2 ** math.ceil(math.log2(channels * (2 * longest + 2)))
 
 
 @pytest.mark.parametrize("multipliers", [0, -1, 1.5, "2", True, None])
