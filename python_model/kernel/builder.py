@@ -46,17 +46,25 @@ class Builder:
         if self._settled:
             raise KernelError(mistake)
 
-    def add(self, kind: str, dest: Var | None, *args: Value, terms: tuple[str, ...] = ()) -> None:
+    def add(self, kind: str, dest: Var | None, *args: Value, **details: Any) -> None:
         for arg in args:
             if isinstance(arg, Const):
                 word(arg.value)
-        self.block.append(Op(kind, dest, list(args), terms))
+        self.block.append(Op(kind, dest, list(args), **details))
 
     def compute(self, kind: str, *args: Value, terms: tuple[str, ...] = ()) -> Value:
         key = kind, args, terms
         if key not in self._known:
             self._known[key] = result = Var()
             self.add(kind, result, *args, terms=terms)
+        return self._known[key]
+
+    def read(self, kind: str, index: Value, more: int, within: range) -> Value:
+        """A `load` or a `lookup` of the entry `index + more`."""
+        key = kind, index, more, within
+        if key not in self._known:
+            self._known[key] = result = Var()
+            self.add(kind, result, index, Const(within.start + more), within=within)
         return self._known[key]
 
     def branch(self, test: Test) -> Branch:

@@ -36,13 +36,15 @@ def read(builder: Builder, memory: Line | Table, index: Any, more: int) -> Any:
     place = operand(index)
     if isinstance(memory, Table):
         _check_reach(builder, place, more, more, len(memory.values), "table")
-        address = Const(builder.table_address(memory) + more)
-        return typed(Word(builder, builder.compute("lookup", place, address)), memory.format)
+        start = builder.table_address(memory)
+        entry = builder.read("lookup", place, more, range(start, start + len(memory.values)))
+        return typed(Word(builder, entry), memory.format)
     pushed = builder.pushed(memory)
     _check_reach(builder, place, more, more, memory.length, "line")
     if isinstance(place, Const) and place.value + more == 0:
         return typed(Word(builder, pushed.newest), pushed.format)
-    return typed(Word(builder, builder.compute("load", place, Const(pushed.offset + more))), pushed.format)
+    entry = builder.read("load", place, more, range(pushed.offset, pushed.offset + memory.length))
+    return typed(Word(builder, entry), pushed.format)
 
 
 def dot(builder: Builder, taps: Table, line: Line, age: Any = 0, stride: Any = 1) -> Any:

@@ -49,6 +49,8 @@ class Op:
     dest: Var | None
     args: list[Value]
     terms: tuple[str, ...] = ()
+    within: range | None = None
+    """Of a `load` or a `lookup`: the addresses of its line or table."""
 
     def each_term(self) -> Iterator[tuple[str, list[Value]]]:
         start = 1
