@@ -13,12 +13,31 @@ from gridfreq.boards.instrument import Instrument
 from gridfreq.boards.pins import wire_up
 from gridfreq.boards.report import REPORT_VERSION, Figures
 from gridfreq.boards.top import Top
-from gridfreq.hdl.arithmetic import DSP_BLOCKS
 from gridfreq.model.errors import DesignError, ToolError
 
 _NAME = "gridfreq"
 LOGS = {"yosys.log": f"{_NAME}.rpt", "nextpnr.log": f"{_NAME}.tim"}
 """The tools' logs: the name to keep each by, and its name in the working folder."""
+
+
+def check_room(instrument: Instrument, board: Board) -> None:
+    """Refuse, before any tool runs, pipelined engines that are sure not to fit."""
+    if instrument.architecture != "pipelined":
+        return
+    if len(instrument.setup.designs) > board.pipelined_engines:
+        room = (
+            f"{board.pipelined_engines} pipelined engine"
+            if board.pipelined_engines
+            else "no pipelined engine"
+        )
+        raise DesignError(
+            f"the {board.title}'s {board.fpga} has the logic for {room}: "
+            f"choose {'one method, or ' * bool(board.pipelined_engines)}the shared architecture"
+        )
+    if instrument.dsp_blocks > (most := board.budget["dsp"].most):
+        raise DesignError(
+            f"it would take {instrument.dsp_blocks} DSP blocks, and the {board.title} has {most}"
+        )
 
 
 def prepare(instrument: Instrument, board: Board, folder: Path, seed: int = 1) -> list[list[str]]:
@@ -27,6 +46,7 @@ def prepare(instrument: Instrument, board: Board, folder: Path, seed: int = 1) -
         raise DesignError(
             f"the {board.title}'s clock is {board.clock_hz} Hz, not {instrument.setup.clock_hz}"
         )
+    check_room(instrument, board)
     platform, wires = wire_up(board, instrument.setup.adc)
     plan = platform.prepare(
         Top(instrument, wires),
@@ -85,7 +105,7 @@ def build(
     clock_idle_write_ports(folder / f"{_NAME}.json")
     say("Placing and routing...")
     figures = _place_and_route(place, board, folder)
-    failures = figures.failures(board, DSP_BLOCKS)
+    failures = figures.failures(board, instrument.dsp_blocks)
     digest = None
     if not failures:
         tools.run(pack[0], pack[1:], folder)
@@ -101,6 +121,7 @@ def build(
         "failures": failures,
         "methods": list(dict.fromkeys(design.method for design in setup.designs)),
         "engines": [{"method": design.method, "profile": design.profile} for design in setup.designs],
+        "architecture": instrument.architecture,
         "adc": setup.adc,
         "nominal_hz": setup.nominal_hz,
         "phases": setup.phases,

@@ -28,6 +28,8 @@ class Board:
     """The name of the file that a build writes."""
     budget: Mapping[str, Allowance]
     """By the name that the figure has in the report."""
+    pipelined_engines: int = 0
+    """How many fit beside the rest of the instrument."""
 
 
 ICEBREAKER = Board(
@@ -59,6 +61,7 @@ ULX3S = Board(
         "dsp": Allowance("MULT18X18D", 28),
         "ram_blocks": Allowance("DP16KD", 32),
     },
+    pipelined_engines=1,
 )
 
 BOARDS = {board.name: board for board in (ICEBREAKER, ULX3S)}

@@ -9,12 +9,15 @@ from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.adc.catalogue import create_controller
 from gridfreq.hdl.adc.ports import PINS
+from gridfreq.hdl.arithmetic import DSP_BLOCKS
 from gridfreq.hdl.indicators import FAULT_HOLD_S, LEDS, FaultDisplay
 from gridfreq.hdl.link.framing import Framer
 from gridfreq.hdl.link.port import Port
 from gridfreq.hdl.microcode import assemble
+from gridfreq.hdl.pipelined.instrument import PipelinedInstrument
 from gridfreq.hdl.pps import PulseTimer
 from gridfreq.hdl.processor import Processor
+from gridfreq.model.design import check_architecture
 from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import SAMPLE_BITS
 from gridfreq.model.instrument import Setup
@@ -27,10 +30,14 @@ _HANDOVER_CLOCKS = 4
 """From the end of one step to the start of the next, with a margin."""
 
 
+def _overhead_clocks(program: InstrumentProgram) -> int:
+    """With every byte of a sample's frames escaped."""
+    return program.most_words * (Framer.WORD_BYTES - 1) + 2 * Framer.TRAILER_BYTES + _HANDOVER_CLOCKS
+
+
 def busy_clocks(program: InstrumentProgram) -> int:
-    """The most clocks that one sample can take, with every byte of its frames escaped."""
-    framing = program.most_words * (Framer.WORD_BYTES - 1) + 2 * Framer.TRAILER_BYTES
-    return assemble(trace(program, InstrumentInputs)).clocks_per_sample + framing + _HANDOVER_CLOCKS
+    """The most clocks that one sample can take on the shared processor."""
+    return assemble(trace(program, InstrumentInputs)).clocks_per_sample + _overhead_clocks(program)
 
 
 class Instrument(wiring.Component):
@@ -38,25 +45,31 @@ class Instrument(wiring.Component):
 
     `rx` and `pps` may change at any time. `trips` has a bit for each relay stage, high while it is
     tripped, and is 0 while the host injects samples. `clocks_per_sample` is the worst case.
+
+    The pins do the same in either `architecture`, so a host cannot tell them apart.
     """
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, architecture: str = "shared") -> None:
         self._MustUse__silence = True  # a refusal is one message, with no warning of an unused component
-        self.setup = setup
-        program = InstrumentProgram(setup)
+        check_architecture(architecture)
+        self.setup, self.architecture = setup, architecture
+        program = InstrumentProgram(setup, with_engines=architecture == "shared")
         if program.longest_frame > LONGEST_FRAME_WORDS:
             raise DesignError("the engines have too many settings to fit in the identity frame")
-        self.clocks_per_sample, period = (
-            busy_clocks(program),
-            math.floor(setup.clock_hz / setup.sample_rate_hz),
-        )
+        self.processor: Processor | PipelinedInstrument
+        if architecture == "shared":
+            self.processor, self.dsp_blocks = Processor(program, InstrumentInputs), DSP_BLOCKS
+        else:
+            self.processor = PipelinedInstrument(setup.designs, program)
+            self.dsp_blocks = self.processor.dsp_blocks
+        self.clocks_per_sample = self.processor.clocks_per_sample + _overhead_clocks(program)
+        period = math.floor(setup.clock_hz / setup.sample_rate_hz)
         if self.clocks_per_sample > period:
             raise DesignError(
                 f"a sample takes up to {self.clocks_per_sample} clocks, but at {setup.sample_rate_hz:g} Hz a "
                 f"{setup.clock_hz / 1e6:g} MHz clock gives {period}: "
                 "choose fewer engines or a lower sample rate"
             )
-        self.processor = Processor(program, InstrumentInputs)
         self.port = Port(setup.clocks_a_bit, program.longest_frame)
         self.controller = create_controller(setup.adc, setup.clock_hz, setup.sample_rate_hz, setup.phases)
         super().__init__(

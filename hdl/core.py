@@ -8,10 +8,12 @@ from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.arithmetic import WORD
 from gridfreq.hdl.limits import check_clock, check_payloads
+from gridfreq.hdl.pipelined.catalogue import create_pipeline
 from gridfreq.hdl.processor import Processor
 from gridfreq.hdl.shapes import layout_of
-from gridfreq.model.design import Design
+from gridfreq.model.design import Design, check_architecture
 from gridfreq.model.engines.meter import MeterProgram
+from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import MEASUREMENT_FORMATS, SAMPLE_FORMATS, Sample
 from gridfreq.model.formats import MEASUREMENT_WORDS as MEASUREMENT_WORDS
 from gridfreq.model.formats import SAMPLE_BITS as SAMPLE_BITS
@@ -24,6 +26,10 @@ MEASUREMENT = layout_of(MEASUREMENT_FORMATS)
 
 def _with(layout: data.StructLayout, **fields: Any) -> data.StructLayout:
     return data.StructLayout({**layout.members, **fields})
+
+
+def _streams(takes: data.StructLayout, gives: data.StructLayout) -> dict[str, wiring.Member]:
+    return {"i": In(stream.Signature(takes)), "o": Out(stream.Signature(gives))}
 
 
 class Block(wiring.Component):
@@ -55,7 +61,7 @@ class Block(wiring.Component):
             takes, gives = (_with(layout, meter=range(meters)) for layout in (takes, gives))
         self.clocks_per_sample = self.latency = self.processor.clocks_per_sample
         self.reset_clocks = self.processor.reset_clocks
-        super().__init__({"i": In(stream.Signature(takes)), "o": Out(stream.Signature(gives))})
+        super().__init__(_streams(takes, gives))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -92,18 +98,51 @@ class Block(wiring.Component):
 class Core(Block):
     """The engine of a `Design`: a `SAMPLE` in, a `MEASUREMENT` out. Every method has these ports.
 
-    A `relay` runs on the same datapath, and adds the field `trips`, a bit for each stage, to every
-    measurement. `meters` inputs share the datapath, as in `Block`; each gives the words that it would give
-    alone. `least_clock_hz` keeps up with all of them.
+    Both architectures give the same words. `shared` runs the engine on one small processor, which `meters`
+    inputs can share, as in `Block`; each gives the words that it would give alone. `pipelined` gives each
+    stage its own hardware, with `multipliers` for each filter, and has a `pipeline` in place of a
+    `processor`.
+
+    A `relay` adds the field `trips`, a bit for each stage, to every measurement. `least_clock_hz` keeps up
+    with the sample rate, for all meters.
     """
 
-    def __init__(self, design: Design, *, meters: int = 1, relay: RelaySettings | None = None) -> None:
-        self.design, self.relay = design, relay
-        program = MeterProgram(design) if relay is None else ProtectedMeterProgram(design, relay)
+    def __init__(
+        self,
+        design: Design,
+        architecture: str = "shared",
+        *,
+        meters: int = 1,
+        relay: RelaySettings | None = None,
+        multipliers: int = 1,
+    ) -> None:
+        self._MustUse__silence = True  # a refusal is one message, with no warning of an unused component
+        check_architecture(architecture)
+        self.design, self.architecture, self.relay = design, architecture, relay
         gives = MEASUREMENT if relay is None else _with(MEASUREMENT, trips=len(relay.stages))
-        super().__init__(program, Sample, SAMPLE, gives, meters=meters)
+        if architecture == "shared":
+            if multipliers != 1:
+                raise DesignError("the shared architecture has one multiplier: for more, choose pipelined")
+            program = MeterProgram(design) if relay is None else ProtectedMeterProgram(design, relay)
+            super().__init__(program, Sample, SAMPLE, gives, meters=meters)
+        else:
+            if meters != 1:
+                raise DesignError("a pipelined core has one meter: for more, choose the shared architecture")
+            self.pipeline = pipeline = create_pipeline(design, multipliers, relay)
+            self.meters, self.reset_clocks = 1, pipeline.reset_clocks
+            self.latency, self.clocks_per_sample = pipeline.latency, pipeline.clocks_per_sample
+            wiring.Component.__init__(self, _streams(SAMPLE, gives))
         check_clock(self.clocks_per_sample * design.sample_rate_hz, meters)
         self.least_clock_hz = self.clocks_per_sample * design.sample_rate_hz * meters
+
+    def elaborate(self, platform: Any) -> Module:
+        if self.architecture == "shared":
+            return super().elaborate(platform)
+        m = Module()
+        m.submodules.pipeline = self.pipeline
+        wiring.connect(m, wiring.flipped(self.i), self.pipeline.i)
+        wiring.connect(m, self.pipeline.o, wiring.flipped(self.o))
+        return m
 
 
 class RelayCore(Block):

@@ -7,6 +7,8 @@ from gridfreq.model.errors import DesignError
 
 HARDWARE_METHODS = ("tracker", "orthogonal", "bfunction")
 PROFILES = ("protection", "metering")
+ARCHITECTURES = ("shared", "pipelined")
+"""Two kinds of hardware for the same words, so the choice is no part of a `Design`."""
 SAMPLES_PER_CYCLE = 80
 """The sample rate chosen when none is given, in samples a nominal cycle."""
 
@@ -29,6 +31,11 @@ _LIMITS = {
     "max_bend_hz": (0, 10),
     "max_level_change": (0.01, 1),
 }
+
+
+def check_architecture(architecture: str) -> None:
+    if architecture not in ARCHITECTURES:
+        raise DesignError(f"architecture must be one of {', '.join(ARCHITECTURES)}, not {architecture!r}")
 
 
 @dataclass(frozen=True)

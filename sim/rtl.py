@@ -33,9 +33,12 @@ def _pack(inputs: Words) -> bytes:
 class RtlEngine(Engine):
     """The `Core` of a design under Verilator. `verilog` replaces it, with a netlist for example."""
 
-    def __init__(self, design: Design, verilog: str | None = None) -> None:
+    def __init__(self, design: Design, verilog: str | None = None, architecture: str = "shared") -> None:
         super().__init__(design)
-        program = build_program(verilog, HARNESS, "-O1") if verilog else build_program(Core(design), HARNESS)
+        if verilog:
+            program = build_program(verilog, HARNESS, "-O1")
+        else:
+            program = build_program(Core(design, architecture), HARNESS)
         self._process = subprocess.Popen([program], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         weakref.finalize(self, _stop, self._process)
 

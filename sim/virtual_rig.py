@@ -27,8 +27,8 @@ class Rig(wiring.Component):
     A rise of `upset` resets the chip once, as a frame ends. Held in reset, it would merely seem absent.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self._instrument = Instrument(setup)
+    def __init__(self, setup: Setup, architecture: str = "shared") -> None:
+        self._instrument = Instrument(setup, architecture)
         self._chip = create_chip(setup.adc, setup.clock_hz)
         super().__init__(
             {"clk": In(1), "rx": In(1, init=1), "tx": Out(1), "pps": In(1)}

@@ -56,7 +56,7 @@ class Node:
 
 @dataclass(frozen=True)
 class Term:
-    """`args[left] * args[right]` of a `narrow`, or with a `line` that line's word at `args[left] + offset`."""
+    """`args[left] * args[right]` of a `narrow`. With a `line`, `args[left] + offset` is an address in it."""
 
     left: int
     right: int

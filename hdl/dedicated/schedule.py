@@ -80,7 +80,7 @@ def _demands(node: Node) -> tuple[list[tuple[str, int]], int]:
 
 
 def _insert_registers(graph: Graph) -> None:
-    """A value keeps still once it is ready, so a register on it needs no enable and no twin on other paths."""
+    """A value keeps still once it is ready, so its register needs no enable, and no twin on other paths."""
     delays: dict[Node, int] = {}
     registers: dict[Node, Node] = {}
     for node in graph.nodes():

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 from gridfreq.conditioning.source import Block, Source
-from gridfreq.model.design import Design
+from gridfreq.model.design import Design, check_architecture
 from gridfreq.model.errors import InputError
 from gridfreq.model.methods import DEFAULT_METHOD, create, require_hardware
 from gridfreq.model.readings import Estimator, Readings, Reason
@@ -29,23 +29,37 @@ def row_rate(rate: Rate, source: Source, estimator: Estimator) -> float:
 
 
 def create_estimator(
-    source: Source, method: str = DEFAULT_METHOD, profile: str = "protection", engine: str = "model"
+    source: Source,
+    method: str = DEFAULT_METHOD,
+    profile: str = "protection",
+    engine: str = "model",
+    architecture: str | None = None,
 ) -> Estimator:
     """A fresh estimator that suits the source. The `rtl` engine is the simulated hardware."""
+    require_engine(engine, architecture)
     if engine == "model":
         return create(method, source.nominal_hz, source.phases, profile)
     require_hardware(method)
-    return create_engine(Design(method, source.nominal_hz, phases=source.phases, profile=profile), engine)
+    design = Design(method, source.nominal_hz, phases=source.phases, profile=profile)
+    return create_engine(design, engine, architecture)
 
 
-def create_engine(design: Design, engine: str) -> Estimator:
+def require_engine(engine: str, architecture: str | None) -> None:
+    if engine not in ("model", "rtl"):
+        raise InputError(f"the engine must be model or rtl, not {engine!r}")
+    if architecture is not None:
+        check_architecture(architecture)
+        if engine != "rtl":
+            raise InputError("an architecture is one of the hardware: choose the rtl engine too")
+
+
+def create_engine(design: Design, engine: str, architecture: str | None = None) -> Estimator:
     """The model of a design, or with `rtl` its simulated hardware."""
+    require_engine(engine, architecture)
     if engine == "rtl":
         from gridfreq.sim.rtl import RtlEngine
 
-        return RtlEngine(design)
-    if engine != "model":
-        raise InputError(f"the engine must be model or rtl, not {engine!r}")
+        return RtlEngine(design, architecture=architecture or "shared")
     from gridfreq.model.engines.estimator import Engine
 
     return Engine(design)

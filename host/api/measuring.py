@@ -76,6 +76,7 @@ def measure(
     end_s: float | None = None,
     raw: bool = False,
     engine: str = "model",
+    architecture: str | None = None,
 ) -> Measurement:
     """Measure a recording, or an array of shape (n,) or (n, channels) with its `sample_rate_hz`.
 
@@ -98,9 +99,9 @@ def measure(
         end_s=end_s,
     )
     if isinstance(method, str):
-        estimator = create_estimator(source, method, profile, engine)
+        estimator = create_estimator(source, method, profile, engine, architecture)
     elif isinstance(method, Design):
-        estimator = create_engine(replace(method, phases=source.phases), engine)
+        estimator = create_engine(replace(method, phases=source.phases), engine, architecture)
     else:
         estimator = method
     rate = row_rate(rate_hz, source, estimator)

@@ -8,12 +8,12 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from gridfreq.boards.build import LOGS, build
+from gridfreq.boards.build import LOGS, build, check_room
 from gridfreq.boards.catalogue import BOARDS, Board
 from gridfreq.boards.instrument import Instrument
 from gridfreq.boards.report import NOUNS, REPORT_NAME
 from gridfreq.common.replacing import replacing
-from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
+from gridfreq.model.design import ARCHITECTURES, HARDWARE_METHODS, PROFILES, Design
 from gridfreq.model.errors import CheckFailed, InputError
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.adc import ADCS, DEFAULT_RATE_HZ
@@ -41,6 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=(*PROFILES, "both"),
         default=PROFILES[0],
         help="both: the protection engines and a metering tracker (default protection)",
+    )
+    add(
+        "--architecture",
+        choices=ARCHITECTURES,
+        default=ARCHITECTURES[0],
+        help="shared: every engine on one small processor (default); pipelined: hardware for each stage",
     )
     add("--nominal", type=int, choices=(50, 60), default=50, help="nominal frequency (default 50)")
     add("--phases", type=int, choices=(1, 3), default=3, help="default 3")
@@ -114,10 +120,13 @@ def run(args: argparse.Namespace) -> int:
     if output.exists() and not output.is_dir():
         raise InputError(f"{output}: is a file; -o takes a folder")
     setup = setup_from(args)
-    instrument = Instrument(setup)
+    instrument = Instrument(setup, args.architecture)
+    check_room(instrument, board)
     output.mkdir(parents=True, exist_ok=True)
     engines = ", ".join(f"{design.method} ({design.profile})" for design in setup.designs)
-    _say(f"{board.title}: {engines}; {setup.adc.upper()} at {setup.sample_rate_hz:.7g} Hz")
+    _say(
+        f"{board.title}: {engines}; {args.architecture}; {setup.adc.upper()} at {setup.sample_rate_hz:.7g} Hz"
+    )
 
     with tempfile.TemporaryDirectory(prefix=".work-", dir=output) as scratch:
         work = Path(scratch)

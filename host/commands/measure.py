@@ -5,17 +5,21 @@ import os
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TextIO
 
-from gridfreq.analysis.streaming import create_estimator
+from gridfreq.analysis.streaming import create_estimator, require_engine
 from gridfreq.commands.options import add_measure_arguments, measure_file, require_distinct, say
 from gridfreq.common.progress import progress_bar
 from gridfreq.common.replacing import replacing
+from gridfreq.conditioning.source import Source
+from gridfreq.model.design import ARCHITECTURES
 from gridfreq.model.errors import GridfreqError, InputError
 from gridfreq.model.methods import require_hardware, require_known
+from gridfreq.model.readings import Estimator
 from gridfreq.output import measurement_csv
 
 _ERASE_BAR = "\r\x1b[K"
@@ -31,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="model",
         help="rtl: the simulated hardware, which is slow",
     )
+    add("--architecture", choices=ARCHITECTURES, help="of the hardware, with --engine rtl (default shared)")
     add(
         "-j",
         "--jobs",
@@ -44,12 +49,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _maker(args: argparse.Namespace) -> Callable[[Source], Estimator]:
+    choices = {name: getattr(args, name) for name in ("method", "profile", "engine", "architecture")}
+    return partial(create_estimator, **choices)
+
+
 def _attempt(args: argparse.Namespace, path: str) -> tuple[bool, list[str]]:
     """Measure one of several files. Returns whether that worked, and what to tell the user."""
     lines: list[str] = []
-    make = partial(create_estimator, method=args.method, profile=args.profile, engine=args.engine)
     try:
-        measure_file(args, path, make, lines.extend, progress=False)
+        measure_file(args, path, _maker(args), lines.extend, progress=False)
     except (GridfreqError, OSError) as error:
         return False, [f"gridfreq: {error}" if path in str(error) else f"gridfreq: {path}: {error}"]
     return True, lines
@@ -138,6 +147,7 @@ def _run_many(args: argparse.Namespace) -> int:
 
 def run(args: argparse.Namespace) -> int:
     (require_hardware if args.engine == "rtl" else require_known)(args.method)
+    require_engine(args.engine, args.architecture)
     if args.jobs is not None and args.jobs < 1:
         raise InputError(f"--jobs must be 1 or more, not {args.jobs}")
     if len(args.files) > 1:
@@ -146,6 +156,5 @@ def run(args: argparse.Namespace) -> int:
     for flag, suffix in (("output", ".csv"), ("plot", ".png")):
         if _is_folder(getattr(args, flag), several=False):
             setattr(args, flag, getattr(args, flag) / f"{stem}{suffix}")
-    make = partial(create_estimator, method=args.method, profile=args.profile, engine=args.engine)
-    measure_file(args, args.files[0], make)
+    measure_file(args, args.files[0], _maker(args))
     return 0

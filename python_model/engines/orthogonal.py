@@ -77,22 +77,18 @@ class Orthogonal(Method):
     def step(self, front: Front, guide: Guide) -> None:
         lines = zip(self.channels, front.channels, strict=True)
         pairs = [channel.pair.step(channel.pre_filter.apply(line)) for channel, line in lines]
-        now, before = self.vectors(pairs, self.gains.step(self.predicted))
-        (length, angle), (_, last_angle) = polar(*now), polar(*before)
-        raw, magnitude = self.advance(length, angle, last_angle)
+        raw, magnitude, angle = self.measure(pairs, self.gains.step(self.predicted))
         self.report(self.post_filter.step(raw), magnitude, angle, guide)
 
-    def vectors(self, pairs: Sequence[Pair], gains: Pair) -> tuple[Pair, Pair]:
-        """The corrected vectors of this sample and of the one before."""
+    def measure(self, pairs: Sequence[Pair], gains: Pair) -> tuple[Fixed, Fixed, Fixed]:
+        """The raw step, the magnitude and the angle. Predicts the next sample's place in the gain tables."""
         lasts = [channel.exchange(pair) for channel, pair in zip(self.channels, pairs, strict=True)]
-        return corrected(pairs, gains), corrected(lasts, gains)
-
-    def advance(self, length: Fixed, angle: Fixed, last_angle: Fixed) -> tuple[Fixed, Fixed]:
-        """The raw step and the magnitude, from which the next sample's place in the tables is predicted."""
+        length, angle = polar(*corrected(pairs, gains))
+        _, last_angle = polar(*corrected(lasts, gains))
         raw = clamp(FINE_STEP.of(wrap(angle - last_angle)), 0, self._fastest)
         magnitude = MAGNITUDE.round(length * _TO_RMS)
         self.predicted = self._predictor.step(self.gains.place_of(STEP.floor(raw)), magnitude)
-        return raw, magnitude
+        return raw, magnitude, angle
 
     def report(self, step: Fixed, magnitude: Fixed, angle: Fixed, guide: Guide) -> None:
         """`step` has been through the post-filter, so the phasor waits as long."""

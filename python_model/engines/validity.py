@@ -3,6 +3,7 @@
 from gridfreq.model.design import Design
 from gridfreq.model.engines.method import Method
 from gridfreq.model.engines.rocof import Rocof
+from gridfreq.model.engines.tuning import longest_period
 from gridfreq.model.formats import HERTZ, MAGNITUDE, QUALITY
 from gridfreq.model.kernel import Fixed, Q, floor, nearest
 from gridfreq.model.readings import Reason
@@ -45,6 +46,8 @@ class Validity:
         self._most_extra_wait = 0 if design.metering else self._flush
         self._after_filling = design.samples(span)
         self._wary_samples = design.samples(_WARY_CYCLES)
+        self._least_wait = -3 * longest_period(design)
+        """No wait runs below this. Saying so lets dedicated logic count in a few bits."""
 
         self.reason = 0
         self.filling = design.samples(window) + 2 * rocof.span
@@ -71,8 +74,8 @@ class Validity:
     def _serve_wait(self) -> None:
         # The waits are set for nominal frequency. Below it, up to three periods in them are longer.
         longer = max(floor(self._method.period) - self._cycle, 0)
-        self._wait -= 1
-        self._recent_for -= 1
+        self._wait = max(self._wait - 1, self._least_wait)
+        self._recent_for = max(self._recent_for - 1, 0)
         if self._wait + longer + longer + longer <= 0:
             self.reason = 0
             self._recent = 0

@@ -1,12 +1,12 @@
 """What the instrument does with each sample: measure, keep time, trip, and choose the frames to send."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
 
 import numpy as np
 
 from gridfreq.model.engines.front import Front
 from gridfreq.model.engines.meter import Meter
-from gridfreq.model.formats import Measurement
+from gridfreq.model.formats import MEASUREMENT_FORMATS, MEASUREMENT_WORDS, Measurement
 from gridfreq.model.instrument.link import (
     CAPTURE_BLOCK,
     REPLY_WORDS,
@@ -46,16 +46,57 @@ class InstrumentInputs:
     """Not 0 when the sample came from the host."""
 
 
+def measured_field(engine: int, word: str) -> str:
+    """The input that carries one word of an engine that runs elsewhere."""
+    return f"{word}_{engine}"
+
+
+class _Engines:
+    """The instrument's engines, as part of its program."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._front = Front(setup.designs)
+        self._meters = [Meter(design) for design in setup.designs]
+        self.inputs: type = InstrumentInputs
+        self.results = [meter.result for meter in self._meters]
+
+    def step(self, inputs: InstrumentInputs) -> None:
+        self._front.step(inputs.a, inputs.b, inputs.c, inputs.faults)
+        for meter in self._meters:
+            meter.step(self._front)
+
+
+class _EnginesElsewhere:
+    """Engines with hardware of their own, whose measurements are more inputs."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.results = [Measurement() for _ in setup.designs]
+        self._words = [
+            (result, word, measured_field(engine, word))
+            for engine, result in enumerate(self.results)
+            for word in MEASUREMENT_WORDS
+        ]
+        more = [(name, int, 0) for _, _, name in self._words]
+        self.inputs = make_dataclass("MeasuredInputs", more, bases=(InstrumentInputs,))
+
+    def step(self, inputs: InstrumentInputs) -> None:
+        for result, word, name in self._words:
+            bits = getattr(inputs, name)
+            setattr(result, word, bits if word == "reason" else MEASUREMENT_FORMATS[word].from_word(bits))
+
+
 class InstrumentProgram:
     """The first word that a step emits is the `Status`, for the pins. The rest are frames, end to end.
 
     An identity or a capture frame stays open over several samples, and a report that falls due waits
     for its end. A frame for which there is no room is not begun, so the program never waits for the line.
+
+    Without `with_engines` it measures nothing itself, and its `inputs` have each `measured_field` too.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self._front = Front(setup.designs)
-        self._meters = [Meter(design) for design in setup.designs]
+    def __init__(self, setup: Setup, with_engines: bool = True) -> None:
+        self._engines = _Engines(setup) if with_engines else _EnginesElsewhere(setup)
+        self.inputs = self._engines.inputs
         self._time = TimeBase(setup.sample_rate_hz)
         self._has_pps = setup.pps
         self._relay = Relay(setup.relay, setup.sample_rate_hz) if setup.relay else None
@@ -81,9 +122,7 @@ class InstrumentProgram:
     def step(self, inputs: InstrumentInputs, out: Output) -> None:
         a, b, c, faults, room = inputs.a, inputs.b, inputs.c, inputs.faults, inputs.room
         self.count = wrap(self.count + 1)
-        self._front.step(a, b, c, faults)
-        for meter in self._meters:
-            meter.step(self._front)
+        self._engines.step(inputs)
         self._keep_time(inputs)
         self._faults |= faults
         status = self._status()
@@ -118,7 +157,7 @@ class InstrumentProgram:
                 self._time.follow(inputs.trim)
 
     def _status(self) -> int:
-        first = self._meters[0].result
+        first = self._engines.results[0]
         status = self._faults | first.reason << Status.REASON.shift
         if self._has_pps:
             status |= self._time.lock << Status.LOCK.shift
@@ -140,10 +179,11 @@ class InstrumentProgram:
         self._faults = 0
 
         engine = settings & Settings.ENGINE.mask
-        reported.take(self._meters[0].result)
-        for number in range(1, len(self._meters)):
+        results = self._engines.results
+        reported.take(results[0])
+        for number in range(1, len(results)):
             if engine == number << Settings.ENGINE.shift:
-                reported.take(self._meters[number].result)
+                reported.take(results[number])
         reported.frequency = time.corrected(reported.frequency)
         reported.raw_frequency = time.corrected(reported.raw_frequency)
         reported.send(out)

@@ -1,0 +1,57 @@
+"""The instrument's program with its engines in pipelined cores, behind the ports of a `Processor`."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from gridfreq.hdl.arithmetic import DSP_BLOCKS, WORD
+from gridfreq.hdl.pipelined.catalogue import create_pipeline
+from gridfreq.hdl.processor import Processor
+from gridfreq.model.design import Design
+from gridfreq.model.formats import MEASUREMENT_WORDS
+from gridfreq.model.instrument.program import InstrumentInputs, InstrumentProgram, measured_field
+
+_HANDOVER_CLOCKS = 2
+"""From a sample to the cores, and from their measurements to the processor."""
+
+
+class PipelinedInstrument(wiring.Component):
+    """Each sample goes through the cores. Then a processor keeps time, trips and makes the frames.
+
+    A report must describe the sample that it is sent after, so the next sample waits for both.
+    """
+
+    def __init__(self, designs: Sequence[Design], program: InstrumentProgram) -> None:
+        self._cores = [create_pipeline(design) for design in designs]
+        self._processor = processor = Processor(program, program.inputs)
+        measuring = max(core.latency for core in self._cores) + _HANDOVER_CLOCKS
+        self.clocks_per_sample = measuring + processor.clocks_per_sample
+        self.reset_clocks = max(part.reset_clocks for part in (processor, *self._cores))
+        self.dsp_blocks = DSP_BLOCKS + sum(core.dsp_blocks for core in self._cores)
+        payload = data.StructLayout({field.name: WORD for field in fields(InstrumentInputs)})
+        super().__init__({"i": In(stream.Signature(payload)), "o": Out(stream.Signature(WORD))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.processor = processor = self._processor
+        given, step = self.i.payload, processor.i
+        for number, core in enumerate(self._cores):
+            m.submodules[f"core{number}"] = core
+            taken = Signal(name=f"taken{number}")
+            m.d.sync += taken.eq((taken | (core.i.valid & core.i.ready)) & ~step.ready)
+            m.d.comb += [core.i.valid.eq(self.i.valid & ~taken), core.o.ready.eq(step.ready)]
+            m.d.comb += [core.i.payload[phase].eq(given[phase]) for phase in "abc"]
+            m.d.comb += core.i.payload.fault.eq(given.faults != 0)
+            for word in MEASUREMENT_WORDS:
+                m.d.comb += step.payload[measured_field(number, word)].eq(core.o.payload[word])
+        m.d.comb += [step.payload[name].eq(given[name]) for name, _ in given.shape()]
+        m.d.comb += [
+            step.valid.eq(Cat(core.o.valid for core in self._cores).all()),
+            self.i.ready.eq(step.ready),
+        ]
+        wiring.connect(m, processor.o, wiring.flipped(self.o))
+        return m

@@ -1,0 +1,56 @@
+"""What the pipelined engines have in common: their ports, and the timing that follows from their stages."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from amaranth import Module
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from gridfreq.hdl.pipelined.plumbing import Pacer
+from gridfreq.hdl.pipelined.stages import Formats
+from gridfreq.hdl.shapes import layout_of
+from gridfreq.model.formats import SAMPLE_FORMATS
+
+
+def clocks_through(*stages: Any) -> int:
+    """From when the first stage takes a payload until what follows the last can take its result."""
+    return sum(stage.latency + 1 for stage in stages)
+
+
+def copy_fields(m: Module, source: Any, sink: Any, names: Iterable[str]) -> None:
+    m.d.comb += [sink.payload[name].eq(source.payload[name]) for name in names]
+
+
+class Pipeline(wiring.Component):
+    """A sample in, its `results` out. A subclass makes the `stages`, and joins them in `join`.
+
+    `path` is the longest way through them, and `loop_clocks` what its feedback needs for each sample.
+    """
+
+    def __init__(
+        self, results: Formats, stages: Mapping[str, Any], path: Iterable[Any], loop_clocks: int = 0
+    ) -> None:
+        self.stages = stages
+        self.clocks_per_sample = max(loop_clocks, *(stage.clocks_per_sample for stage in stages.values()))
+        self.latency = clocks_through(*path)
+        self.reset_clocks = max(stage.reset_clocks for stage in stages.values())
+        self.dsp_blocks = sum(stage.dsp_blocks for stage in stages.values())
+        """Of 18 by 18 bits."""
+        self.in_flight = -(-self.latency // self.clocks_per_sample) + 1
+        """The most samples that are inside it at once, when nothing waits on `o`."""
+        samples, measurements = layout_of(SAMPLE_FORMATS), layout_of(results)
+        super().__init__({"i": In(stream.Signature(samples)), "o": Out(stream.Signature(measurements))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.pacer = pacer = Pacer(self.i.payload.shape(), self.clocks_per_sample, self.reset_clocks)
+        for name, stage in self.stages.items():
+            m.submodules[name] = stage
+        wiring.connect(m, wiring.flipped(self.i), pacer.i)
+        self.join(m, pacer.o)
+        return m
+
+    def join(self, m: Module, samples: Any) -> None:
+        """Wire the stages between the stream of `samples` and `o`."""
+        raise NotImplementedError
