@@ -18,7 +18,7 @@ class Run:
     inputs: Words
     results: Words
     pauses: bool = False
-    """Random gaps in the input and back-pressure on the output. Without them, latency is checked."""
+    """Random gaps in the input and back-pressure on the output. Without them, timing is checked."""
     dropped: Sequence[int] = ()
     """The rows of `inputs` that are to give no result."""
 
@@ -34,6 +34,7 @@ def cosimulate(
 
     plan = {
         "latency": block.latency,
+        "clocks_per_sample": block.clocks_per_sample,
         "reset_clocks": block.reset_clocks,
         "widths": {name: field.width for name, field in block.o.payload.shape()},
         "runs": [

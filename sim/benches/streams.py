@@ -12,6 +12,8 @@ from cocotb.simtime import get_sim_time
 from cocotb.triggers import FallingEdge, RisingEdge, Timer, with_timeout
 
 PERIOD_NS = 10
+_SETTLED = 2
+"""The first input that does not wait for the memories to be cleared."""
 
 
 async def _clocks(dut: Any, count: int) -> None:
@@ -59,6 +61,9 @@ async def _run(dut: Any, run: dict[str, Any], plan: dict[str, Any]) -> None:
         if not pauses:
             clocks = (get_sim_time("ns") - taken[answered[index]]) / PERIOD_NS
             assert clocks <= latency + (0 if index else plan["reset_clocks"]), f"result {index} took {clocks}"
+            if index >= _SETTLED and not run["dropped"]:
+                clocks = (taken[index] - taken[index - 1]) / PERIOD_NS
+                assert clocks <= plan["clocks_per_sample"], f"input {index} waited {clocks}"
         await _clocks(dut, _pause(pauses, 3 * latency))
         assert dut.o__valid.value, f"result {index} was withdrawn"
         payload = int(dut.o__payload.value)

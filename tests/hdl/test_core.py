@@ -3,16 +3,15 @@
 import numpy as np
 import pytest
 
-from gridfreq.conditioning.source import open_source
 from gridfreq.hdl.core import Core, RelayCore
 from gridfreq.model.design import HARDWARE_METHODS, Design
 from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.formats import quantise
 from gridfreq.model.instrument.relay import RelayModel, RelaySettings
-from gridfreq.model.readings import Reason
 from gridfreq.model.signals import ramp
 from gridfreq.sim.cosim import Run, cosimulate
 from support import stimulus
+from support.cores import hard_runs, label, real_fault, run
 
 DESIGNS = [
     Design("tracker", phases=3),
@@ -25,40 +24,15 @@ DESIGNS = [
 ]
 
 
-def label(design):
-    return f"{design.method}-{design.profile}-{design.sample_rate_hz:g}-{design.phases}"
-
-
-def run(design, counts, fault=None, unanswered=0, pauses=False):
-    engine = Engine(design)
-    return Run(engine.inputs(counts, fault), engine.words(counts, fault)[: len(counts) - unanswered], pauses)
-
-
 @pytest.mark.parametrize("design", DESIGNS, ids=label)
 def test_engine_equals_the_model(design):
-    grid = stimulus.grid(design, 0.6 if design.metering else 0.3)
-    rough = [
-        stimulus.extremes(design),
-        stimulus.silence(design, 4 * design.cycle),
-        stimulus.noise(design, 300),
-    ]
-    rough = np.concatenate([*rough, stimulus.sweep(design, 0.2)])
-    runs = [
-        run(design, rough, np.arange(len(rough)) % 500 == 499, unanswered=2),
-        run(design, grid, unanswered=1),
-        run(design, grid[:150], pauses=True),
-    ]
-    reasons = runs[1].results[:, -1]
-    assert (reasons == 0).any() and (reasons & Reason.ABRUPT_CHANGE).any()
-    cosimulate(Core(design), runs)
+    cosimulate(Core(design), hard_runs(design))
 
 
 @pytest.mark.parametrize("method", HARDWARE_METHODS)
 def test_engine_equals_the_model_on_a_real_fault(method, recordings):
     design = Design(method, phases=3)
-    source = open_source(recordings / "go-comtrade/test1.cfg", channels="9,10,11")
-    samples = np.concatenate([block for block, _ in source.blocks(design.sample_rate_hz)])
-    cosimulate(Core(design), [run(design, quantise(samples[3400:4600]))])
+    cosimulate(Core(design), [real_fault(design, recordings)])
 
 
 @pytest.mark.parametrize("method", HARDWARE_METHODS)

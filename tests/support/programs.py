@@ -12,7 +12,7 @@ from gridfreq.model.engines.taps import Fir, hamming
 from gridfreq.model.engines.trig import cosine_sine, polar
 from gridfreq.model.engines.units import PERIOD, WAVE, WEIGHT
 from gridfreq.model.formats import TURNS
-from gridfreq.model.kernel import UQ, Line, Q, Table, clamp, correlate, divide, dot, emit, narrow, wrap
+from gridfreq.model.kernel import SQ, floor, fraction, nearest, UQ, Line, Q, Table, clamp, correlate, divide, dot, emit, narrow, wrap
 from gridfreq.model.kernel.primitives import WORD_MAX, WORD_MIN
 
 EDGES = [
@@ -119,3 +119,35 @@ class EveryBlock:
         emit(out, self.quality.step(self.front, length))
         emit(out, self.average.step(WAVE.from_word(x >> 8), self.window, Q(27)))
         emit(out, self.fir.apply(self.front.channels[0], Q(26)))
+
+
+VOLTS, FINE, BYTE = SQ(4, 12, "V"), Q(20, "V"), UQ(3, 5, "V")
+
+
+class EveryFormat:
+    """Each operation on fixed-point values, and the rest of the language's statements."""
+
+    def __init__(self):
+        self.weights, self.history = Table([0.25, -0.5, 0.125], SQ(1, 15)), Line(4)
+        self.peak, self.small = FINE(-1.5), BYTE(1)
+
+    @property
+    def rising(self):
+        return 1 if self.history[0] > self.history[1] else 0
+
+    def step(self, inputs, out):
+        a, b = VOLTS.from_word(inputs.x >> 16), FINE.from_word(inputs.y >> 4)
+        self.history.push(a + b)
+        self.peak = max(self.peak - 0.001, a + b)
+        if self.rising:
+            self.small = BYTE.round(b)
+        chosen = FINE(0)
+        for limit in (-2, 0.5, 3):
+            if a > limit:
+                chosen = FINE.of(a / 2) - limit
+        scaled = [VOLTS.floor(b), VOLTS.round(b), BYTE.of(floor(b)), FINE.of(4 * a), clamp(b, a, 100)]
+        products = FINE.round(a * b - b * a / 1 + b), VOLTS.round(dot(self.weights, self.history, 1))
+        quotient = UQ(8, 10).divide(a, b)
+        for word in (*scaled, *products, quotient, self.peak, self.small, chosen, abs(-a), fraction(b)):
+            emit(out, word)
+        emit(out, nearest(a * (inputs.y & 255)) + floor(a))
