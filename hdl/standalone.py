@@ -40,7 +40,7 @@ A transfer happens on a rising edge with valid and ready both high. Each sample 
   o_reason         0 when valid; else the sum of
                    {reasons}
 {extensions}\
-Latency and sample spacing are at most {core.latency} clocks, so `clk` needs {megahertz:.2f} MHz or more.
+{timing}so `clk` needs {megahertz:.2f} MHz or more.
 The first measurement after reset takes {core.reset_clocks} clocks longer."""
 
 _METERS = """\
@@ -92,17 +92,31 @@ def _extensions(core: Core) -> str:
     return text
 
 
+def _timing(core: Core) -> str:
+    if core.architecture == "shared":
+        return f"Latency and sample spacing are at most {core.latency} clocks, "
+    spacing = f"it is pipelined to take a sample every {core.clocks_per_sample}"
+    return f"The latency is at most {core.latency} clocks, and {spacing},\n"
+
+
 def standalone_verilog(
-    design: Design, name: str = "gridfreq_core", *, meters: int = 1, relay: RelaySettings | None = None
+    design: Design,
+    name: str = "gridfreq_core",
+    *,
+    meters: int = 1,
+    relay: RelaySettings | None = None,
+    architecture: str = "shared",
+    multipliers: int = 1,
 ) -> str:
     if not _NAME.fullmatch(name):
         raise InputError(f"{name!r} is not a module name: use up to 100 letters, digits and underscores")
-    core = Core(design, meters=meters, relay=relay)
+    core = Core(design, architecture, meters=meters, relay=relay, multipliers=multipliers)
     extensions = _extensions(core)
     sheet = _SHEET.format(
         name=name,
         version=EXTENDED_INTERFACE_VERSION if extensions else INTERFACE_VERSION,
         extensions=extensions,
+        timing=_timing(core),
         settings="\n".join(f"  {key} = {value}" for key, value in asdict(design).items()),
         bits=formats.SAMPLE_BITS,
         f=formats,

@@ -11,6 +11,7 @@ TOPICS = (
     "engines",
     "peers",
     "arithmetic",
+    "formats",
     "validity",
     "relay",
     "methods",

@@ -12,6 +12,7 @@ from gridfreq.model.design import Design
 from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.errors import CheckFailed
 from gridfreq.model.formats import decode, quantise
+from gridfreq.model.kernel.machine import Words
 from gridfreq.model.readings import Floats, Readings
 from gridfreq.model.rows import Rows
 from gridfreq.model.signals.scenarios import SCENARIOS
@@ -19,6 +20,7 @@ from gridfreq.output.figure_style import COLOURS, INVALID, panels, require_pictu
 from gridfreq.sim.rtl import RtlEngine
 
 DESIGN = Design(phases=3)
+PIPELINED = Design("orthogonal", phases=3)
 SCENARIO = SCENARIOS["event"]
 
 
@@ -48,21 +50,31 @@ def _plot(path: Path, samples: Floats, model: Readings, hardware: Readings, true
         save(figure, scratch)
 
 
+def _equal_words(design: Design, architecture: str, samples: Floats) -> list[Words]:
+    """The model's words and the simulated hardware's."""
+    engines = Engine(design), RtlEngine(design, architecture=architecture)
+    words = [engine.words(quantise(samples)) for engine in engines]
+    if differing := np.count_nonzero(words[0] != words[1]):
+        which = f"{design.method}, {architecture}"
+        raise CheckFailed(f"the model and the simulated hardware differ in {differing} words ({which})")
+    return words
+
+
 def run(args: argparse.Namespace) -> int:
     require_picture(args.plot)
     rate, signal = DESIGN.sample_rate_hz, SCENARIO.signal(DESIGN.nominal_hz)
     samples = signal.sample(rate, SCENARIO.seconds, DESIGN.phases)
     say([f"The event: {SCENARIO.description}; three phases at {rate:g} samples a second."])
-    words = [engine(DESIGN).words(quantise(samples)) for engine in (Engine, RtlEngine)]
-    if differing := np.count_nonzero(words[0] != words[1]):
-        raise CheckFailed(f"the model and the simulated hardware differ in {differing} words")
+    words = _equal_words(DESIGN, "shared", samples)
+    pipelined = _equal_words(PIPELINED, "pipelined", samples)
     model, hardware = (
         Rows(rate, DESIGN.nominal_hz).push(decode(DESIGN, each, np.arange(len(each)))) for each in words
     )
     true_hz = signal.frequency_hz(model.time_s)
     _plot(args.plot, samples, model, hardware, true_hz)
-    print(f"The model and the simulated hardware agree on all {words[0].size} words.")
+    print(f"The model and the simulated hardware agree on all {words[0].size} words of the tracker,")
+    print(f"and on all {pipelined[0].size} of the pipelined orthogonal engine.")
     worst = np.abs(model.frequency_hz - true_hz)[model.valid].max()
-    print(f"{model.valid.mean():.0%} of readings are valid, all of those within {1000 * worst:.1f} mHz.")
+    print(f"{model.valid.mean():.0%} of the tracker's readings are valid, all within {1000 * worst:.1f} mHz.")
     print(f"Plot: {args.plot}")
     return 0

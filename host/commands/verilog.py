@@ -9,7 +9,7 @@ from gridfreq.commands import verilog_blocks
 from gridfreq.common.replacing import replacing
 from gridfreq.hdl.limits import MOST_METERS
 from gridfreq.hdl.standalone import standalone_verilog
-from gridfreq.model.design import PROFILES, Design
+from gridfreq.model.design import ARCHITECTURES, PROFILES, Design
 from gridfreq.model.errors import InputError
 from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.methods import require_hardware
@@ -28,6 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--phases", type=int, choices=(1, 3), default=1)
     parser.add_argument("--sample-rate", type=float, default=0, metavar="HZ", help="default: 80 a cycle")
     parser.add_argument("--name", help="of the top module (default: gridfreq_core, or the block's)")
+    parser.add_argument(
+        "--architecture",
+        choices=ARCHITECTURES,
+        help="shared: one small processor (default); pipelined: hardware for each stage",
+    )
     parser.add_argument(
         "--multipliers",
         type=int,
@@ -79,7 +84,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _core(args: argparse.Namespace, design: Design) -> str:
     relay = None if args.relay is None else RelaySettings.parse(args.relay)
-    return standalone_verilog(design, args.name, meters=args.meters, relay=relay)
+    options = {"meters": args.meters, "relay": relay, "multipliers": args.multipliers}
+    return standalone_verilog(design, args.name, architecture=args.architecture or "shared", **options)
 
 
 def _write(args: argparse.Namespace, text: str) -> int:

@@ -110,13 +110,8 @@ class Builder:
     def _state_word(self, owner: object, name: str) -> Var:
         key = id(owner), name
         if key not in self.state:
-            initial = split(getattr(owner, name))[0]
-            if not hasattr(initial, "__index__"):
-                raise KernelError(
-                    f"{name} is assigned, so it must start as a word or a Fixed, not {initial!r}"
-                )
             self.assigned.add(key)
-            self.state[key] = Var(word(int(initial)))
+            self.state[key] = Var(word(int(split(getattr(owner, name))[0])))
         return self.state[key]
 
     def read_state(self, owner: object, name: str) -> Value:

@@ -150,6 +150,10 @@ class Expressions:
         if not hasattr(owner, name):
             raise KernelError(f"{name} is assigned, so __init__ must give its value after reset")
         (bits, given), kept = split(value), split(getattr(owner, name))[1]
+        if not hasattr(split(getattr(owner, name))[0], "__index__"):
+            raise KernelError(
+                f"{name} is assigned, so it must start as a word or a Fixed, not {getattr(owner, name)!r}"
+            )
         if not (kept.holds(given) if kept and given else kept is given):
             raise KernelError(
                 f"{name} starts as {kept or 'a plain word'}, and cannot hold {given or 'a plain word'}"

@@ -11,6 +11,8 @@ from typing import Any
 from gridfreq.model.kernel import words
 from gridfreq.model.kernel.words import LONGEST_SHIFT, WORD_BITS, KernelError, Symbol, word
 
+_UNROUNDED = "a product has 64 bits: give it a format with .round()"
+
 
 @dataclass(frozen=True)
 class Format:
@@ -61,6 +63,8 @@ class Format:
             raise KernelError("calling a format makes a constant; convert a variable with .of()")
         if isinstance(number, _TYPED):
             raise KernelError("calling a format makes a constant; convert with .of(), .floor() or .round()")
+        if not math.isfinite(number):
+            raise KernelError(f"{number} does not fit {self}")
         exact = isinstance(number, Symbol) and self.f_bits >= 0
         bits = number << self.f_bits if exact else round(float(number) * 2.0**self.f_bits)  # type: ignore[operator]
         if not self.lowest_word <= int(bits) <= self.highest_word:
@@ -185,7 +189,7 @@ def _exactly(value: Any) -> "Fixed":
         return value
     if isinstance(value, Product):
         if value.scaled is None:
-            raise KernelError("a product has 64 bits: give it a format with .round()")
+            raise KernelError(_UNROUNDED)
         return value.scaled
     if not isinstance(value, int | Symbol):
         raise KernelError(f"expected a fixed-point value or a word, not {value!r}")
@@ -195,7 +199,7 @@ def _exactly(value: Any) -> "Fixed":
 def align(first: Any, second: Any) -> tuple[int, int, Format]:
     """The words of two values, one of which may be a plain number, and a format that holds both."""
     if isinstance(first, Product) or isinstance(second, Product):
-        raise KernelError("a product has 64 bits: give it a format with .round()")
+        raise KernelError(_UNROUNDED)
     if not isinstance(first, Fixed):
         right, left, shared = align(second, first)
         return left, right, shared
@@ -266,7 +270,7 @@ class Fixed:
         if isinstance(other, float):
             raise KernelError(f"give the factor {other:g} a format, as in Q(16)({other:g})")
         if isinstance(other, Product):
-            raise KernelError("a product has 64 bits: give it a format with .round() before the next")
+            raise KernelError(_UNROUNDED)
         if isinstance(other, Fixed):
             return Product(word(self.word) * word(other.word), self.format.f_bits + other.format.f_bits)
         factor, f_bits, doublings = _exactly(other), self.format.f_bits, _doublings(other)
@@ -343,6 +347,11 @@ class Product:
 
     def __neg__(self) -> "Product":
         return Product(-self.total, self.f_bits)
+
+    def __mul__(self, other: object) -> "Product":
+        raise KernelError(_UNROUNDED)
+
+    __rmul__ = __mul__
 
     def __truediv__(self, divisor: int) -> "Product":
         return Product(self.total, self.f_bits + _halvings(divisor))

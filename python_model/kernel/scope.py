@@ -30,7 +30,9 @@ class Unusable:
 def _describe(value: Any) -> str:
     if isinstance(value, Fixed):
         return str(value.format)
-    return "a plain word" if isinstance(value, Word) else repr(value)
+    if isinstance(value, Word):
+        return "a plain word"
+    return repr(value) if value is None or isinstance(value, float | str) else f"a {type(value).__name__}"
 
 
 def common_format(first: Any, second: Any) -> Format | Unusable | None:

@@ -108,7 +108,11 @@ class LongFilter:
 
 @pytest.mark.parametrize(
     ("program", "words", "message"),
-    [(EmitsSometimes, 1, "emit outside any if"), (LongFilter, 1, "at most 4096"), (EveryOperation, 37, "correlate")],
+    [
+        (EmitsSometimes, 1, "emit outside any if"),
+        (LongFilter, 1, "at most 4096"),
+        (EveryOperation, 37, "correlate"),
+    ],
 )
 def test_what_it_cannot_build_is_refused(program, words, message):
     with pytest.raises(DesignError, match=message):

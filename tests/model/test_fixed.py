@@ -8,8 +8,23 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridfreq.model.kernel import SQ, UQ, KernelError, Line, Q, Table, clamp, dot, floor, fraction, nearest, wrap
+from gridfreq.bench.formats import format_table
+from gridfreq.model.kernel import (
+    SQ,
+    UQ,
+    KernelError,
+    Line,
+    Q,
+    Table,
+    clamp,
+    dot,
+    floor,
+    fraction,
+    nearest,
+    wrap,
+)
 from gridfreq.model.kernel.machine import Machine
+from support.imports import ROOT
 from support.programs import EveryFormat, Pair, interpret, pairs
 
 HERTZ, SECONDS = SQ(8, 24, "Hz"), SQ(8, 24, "s")
@@ -135,3 +150,7 @@ def test_the_traced_program_equals_plain_python():
     np.testing.assert_array_equal(
         Machine(EveryFormat(), Pair).run(inputs), interpret(EveryFormat(), Pair, inputs).ravel()
     )
+
+
+def test_the_manuals_table_of_formats_is_current():
+    assert format_table() in (ROOT / "docs/engines.md").read_text("utf-8")

@@ -61,7 +61,10 @@ def program_ending(lines, folder):
         ("emit(out, narrow(x * y, 63))", "from 0 to 62, not 63"),
         ("emit(out, self.line[4])", "entry 4 is read of a line that has 4"),
         ("emit(out, self.taps[-1])", "entry -1 is read of a table that has 3"),
-        ("emit(out, narrow(dot(self.taps, self.line, x & 1, 2), 0))", "5 entries are read of a line that has 4"),
+        (
+            "emit(out, narrow(dot(self.taps, self.line, x & 1, 2), 0))",
+            "5 entries are read of a line that has 4",
+        ),
         ("emit(out, narrow(dot(self.line, self.line), 0))", "the taps of dot() must be a Table"),
         ("emit(out, (1, 2)[x])", "only a Line or a Table can have a variable index"),
         ("for k in range(x): pass", "range() takes only constants"),
@@ -138,7 +141,9 @@ def test_the_manuals_example_runs_as_a_script(tmp_path):
     page = (ROOT / "docs/kernel.md").read_text("utf-8")
     program, model, _ = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     (tmp_path / "sag.py").write_text(program + model)
-    done = subprocess.run([sys.executable, "sag.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "sag.py"], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
     assert f"```\n{done.stdout}```" in page
 
 

@@ -12,7 +12,23 @@ from gridfreq.model.engines.taps import Fir, hamming
 from gridfreq.model.engines.trig import cosine_sine, polar
 from gridfreq.model.engines.units import PERIOD, WAVE, WEIGHT
 from gridfreq.model.formats import TURNS
-from gridfreq.model.kernel import SQ, floor, fraction, nearest, UQ, Line, Q, Table, clamp, correlate, divide, dot, emit, narrow, wrap
+from gridfreq.model.kernel import (
+    SQ,
+    UQ,
+    Line,
+    Q,
+    Table,
+    clamp,
+    correlate,
+    divide,
+    dot,
+    emit,
+    floor,
+    fraction,
+    narrow,
+    nearest,
+    wrap,
+)
 from gridfreq.model.kernel.primitives import WORD_MAX, WORD_MIN
 
 EDGES = [

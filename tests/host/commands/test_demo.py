@@ -6,7 +6,8 @@ from gridfreq.model.engines.estimator import Engine
 
 def test_demo_compares_and_plots(tmp_path, capsys):
     assert main(["demo", "--plot", str(tmp_path / "demo.png")]) == 0
-    assert "agree on all 48000 words" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "agree on all 48000 words" in said and "all 48000 of the pipelined orthogonal" in said
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 
