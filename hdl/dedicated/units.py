@@ -7,7 +7,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
 from gridfreq.hdl.arithmetic import WORD, Divider
 from gridfreq.hdl.dedicated.dataflow import Node
-from gridfreq.hdl.dedicated.ranges import ANY, Range
+from gridfreq.hdl.dedicated.ranges import ANY
 from gridfreq.hdl.dedicated.schedule import (
     HALF_BITS,
     MULTIPLY_CLOCKS,
@@ -198,14 +198,15 @@ class Units:
         ]
         added = total + Mux(high, product << HALF_BITS, product)
         m.d.sync += total.eq(Mux(self._during(presets), halves.value(len(total)), added))
+        # Only a sum whose range can pass a word's is saturated, by gates that all with its shift share.
+        saturated: dict[int, Value] = {}
         for node in sums:
-            self._capture(node, _narrowed(total, node.total, node.number))
+            result = total.shift_right(node.number)
+            if not ANY.holds(node.total >> node.number):
+                result = saturated.setdefault(node.number, _saturated(result))
+            self._capture(node, result)
 
 
-def _narrowed(total: Value, values: Range, shift: int) -> Value:
-    """It saturates only if the sum's range can pass a word's."""
-    shifted = total[: values.signed_width].as_signed().shift_right(shift)
-    if ANY.holds(values >> shift):
-        return shifted
-    beyond = shifted[WORD_BITS - 1 :]
-    return Mux(beyond.all() | ~beyond.any(), shifted, Mux(beyond[-1], WORD_MIN, WORD_MAX))
+def _saturated(value: Value) -> Value:
+    beyond = value[WORD_BITS - 1 :]
+    return Mux(beyond.all() | ~beyond.any(), value, Mux(beyond[-1], WORD_MIN, WORD_MAX))

@@ -30,7 +30,7 @@ class PipelinedInstrument(wiring.Component):
         self._processor = processor = Processor(program, program.inputs)
         measuring = max(core.latency for core in self._cores) + _HANDOVER_CLOCKS
         self.clocks_per_sample = measuring + processor.clocks_per_sample
-        self.reset_clocks = max(part.reset_clocks for part in (processor, *self._cores))
+        self.reset_clocks = max(processor.reset_clocks, *(core.reset_clocks for core in self._cores))
         self.dsp_blocks = DSP_BLOCKS + sum(core.dsp_blocks for core in self._cores)
         payload = data.StructLayout({field.name: WORD for field in fields(InstrumentInputs)})
         super().__init__({"i": In(stream.Signature(payload)), "o": Out(stream.Signature(WORD))})
