@@ -104,7 +104,7 @@ class _Arm:
         self._facts: dict[Node, Range] = {}
         """What the tests that led here say of some nodes."""
         self._stores: dict[int, Node] = {}
-        self.results: list[Node] | None = []
+        self.results: list[Node] = []
 
     def range(self, node: Node) -> Range:
         return self._facts.get(node, node.range)
@@ -124,8 +124,6 @@ class _Arm:
             elif item.kind == "store":
                 value, offset = self._node(item.args[0]), constant(item.args[1])
                 self._stores[offset] = Node("store", self.range(value) | ZERO, [value], offset)
-            elif self.results is None:
-                raise DesignError("dedicated logic gives the same words each sample, so emit outside any if")
             else:
                 self.results.append(self._node(item.args[0]))
 
@@ -232,7 +230,7 @@ class _Arm:
 
     def _after(self, test: Test, block: Block) -> "_Arm":
         arm = _Arm(self._program, self._inputs, self.values)
-        arm._facts, arm._stores, arm.results = dict(self._facts), self._stores, None
+        arm._facts, arm._stores = dict(self._facts), self._stores
         arm._assume(test)
         arm.run(block)
         return arm
@@ -243,12 +241,16 @@ class _Arm:
             self._after(branch.test, branch.then),
             self._after(negate(branch.test), branch.otherwise),
         )
+
+        def either(first: Node, second: Node) -> Node:
+            values = then.range(first) | otherwise.range(second)
+            return first if first is second else self._select(test, first, second, values)
+
         self.values = then.values | otherwise.values
-        for name, first in then.values.items():
-            if (second := otherwise.values.get(name, first)) is not first:
-                self.values[name] = self._select(
-                    test, first, second, then.range(first) | otherwise.range(second)
-                )
+        self.values |= {name: either(node, self.values[name]) for name, node in then.values.items()}
+        if len(then.results) != len(otherwise.results):
+            raise DesignError("dedicated logic needs both arms of an if to emit as many words")
+        self.results += map(either, then.results, otherwise.results)
 
 
 def graph_of(program: Program, inputs: list[Range]) -> Graph:
@@ -263,5 +265,5 @@ def graph_of(program: Program, inputs: list[Range]) -> Graph:
             word: run.values[word].range for word in held if not held[word].holds(run.values[word].range)
         }
         if not grown:
-            return Graph(run.results or [], {state[word]: run.values[word] for word in held})
+            return Graph(run.results, {state[word]: run.values[word] for word in held})
         held |= {word: (held[word] | values).filled() for word, values in grown.items()}

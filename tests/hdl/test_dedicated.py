@@ -109,7 +109,7 @@ class LongFilter:
 @pytest.mark.parametrize(
     ("program", "words", "message"),
     [
-        (EmitsSometimes, 1, "emit outside any if"),
+        (EmitsSometimes, 1, "emit as many words"),
         (LongFilter, 1, "at most 4096"),
         (EveryOperation, 37, "correlate"),
     ],

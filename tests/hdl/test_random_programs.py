@@ -1,8 +1,9 @@
-"""Random programs give the same words as plain Python, as the model and as hardware.
+"""Random programs give the same words as plain Python, as the model and as both kinds of hardware.
 
 For a longer run, set GRIDFREQ_PROGRAMS to a number of programs. A failure prints the program's text.
 """
 
+import itertools
 import os
 
 import numpy as np
@@ -11,6 +12,7 @@ from amaranth.lib import data
 
 from gridfreq.hdl.arithmetic import WORD
 from gridfreq.hdl.core import Block
+from gridfreq.hdl.dedicated import Logic
 from gridfreq.model.kernel.machine import Machine
 from gridfreq.model.kernel.primitives import WORD_MAX, WORD_MIN
 from gridfreq.sim.cosim import Run, cosimulate
@@ -67,3 +69,25 @@ def test_hardware_equals_plain_python(seed, tmp_path):
 
     count = min(max(CLOCKS // block.clocks_per_sample, 12), 600)
     cosimulate(block, [run(count, unanswered=1), run(count // 12 + 2, pauses=True)], "icarus")
+
+
+def suits_dedicated_logic(seed):
+    """It has no `correlate`, and a long filter would pass its limit of clocks."""
+    text = RandomProgram(seed).text
+    return "correlate(" not in text and max(map(len, text.splitlines())) < 3000
+
+
+@pytest.mark.parametrize(
+    "seed", [*itertools.islice(filter(suits_dedicated_logic, itertools.count()), PROGRAMS)]
+)
+def test_dedicated_logic_equals_plain_python(seed, tmp_path):
+    program, module, random = loaded(seed, tmp_path)
+    gives = layout(f"word{index}" for index in range(program.emits))
+    logic = Logic(module.Program(), module.Inputs, layout(program.inputs), gives)
+
+    def run(count, unanswered=0, pauses=False):
+        inputs = rows(random, count, len(program.inputs))
+        return Run(inputs, interpret(module.Program(), module.Inputs, inputs)[: count - unanswered], pauses)
+
+    count = min(max(CLOCKS // 4 // logic.clocks_per_sample, 12), 300)
+    cosimulate(logic, [run(count, unanswered=1), run(count // 12 + 2, pauses=True)], "icarus")
