@@ -3,17 +3,17 @@ BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
 BUILD := $(BIN)/gridfreq build --board
-BITSTREAMS := icebreaker-tracker icebreaker-classic icebreaker-all ulx3s-all
+BITSTREAMS := ulx3s-pipelined-orthogonal icebreaker-tracker icebreaker-classic icebreaker-all ulx3s-all
 
 # $(call need,COMMAND,DEBIAN PACKAGE)
 need = command -v $(1) >/dev/null || { echo "$(1) is missing. On Debian or Ubuntu: sudo apt-get install $(2)" >&2; exit 2; }
 
-.PHONY: all help setup demo quick test lint types bitstreams bench clean simulators $(BITSTREAMS)
+.PHONY: all help setup demo quick test lint types bitstreams all-bitstreams bench clean simulators $(filter-out ulx3s-pipelined-%,$(BITSTREAMS))
 
 all: setup help
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## /{printf "  make %-11s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## /{printf "  make %-15s %s\n", $$1, $$2}' Makefile
 
 $(READY): pyproject.toml constraints.txt
 	@$(call need,$(PYTHON),python3 python3-venv)
@@ -48,7 +48,9 @@ lint: setup ## Run ruff on all code and mypy on the source
 types: setup
 	$(BIN)/mypy
 
-bitstreams: $(BITSTREAMS) ## Place and route four builds into build/, each within its board's budget
+bitstreams: $(BITSTREAMS) ## Place and route five builds into build/, each within its board's budget
+
+all-bitstreams: bitstreams ulx3s-pipelined-bfunction ulx3s-pipelined-tracker ## The same, and the other pipelined engines
 
 icebreaker-tracker: $(READY)
 	$(BUILD) icebreaker --methods tracker -o build/$@
@@ -58,9 +60,11 @@ icebreaker-all: $(READY)
 	$(BUILD) icebreaker --methods tracker,orthogonal,bfunction -o build/$@
 ulx3s-all: $(READY)
 	$(BUILD) ulx3s --methods tracker,orthogonal,bfunction --profile both -o build/$@
+ulx3s-pipelined-%: $(READY)
+	$(BUILD) ulx3s --methods $* --architecture pipelined -o build/$@
 
 bench: simulators setup ## Measure again and rewrite the tables in docs/; narrow it with TOPICS=engines
-	@test -n "$(TOPICS)" || $(MAKE) --no-print-directory bitstreams
+	@test -n "$(TOPICS)" || $(MAKE) --no-print-directory all-bitstreams
 	$(BIN)/python -m gridfreq.bench $(TOPICS)
 
 clean: ## Remove build/ and the environment

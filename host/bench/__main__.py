@@ -21,6 +21,7 @@ TOPICS = (
     "live",
     "meters",
     "blocks",
+    "architectures",
     "resources",
 )
 

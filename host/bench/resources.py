@@ -11,8 +11,16 @@ from gridfreq.boards.report import NOUNS, REPORT_NAME, read_report
 from gridfreq.hdl.indicators import fault_code
 from gridfreq.model.instrument.adc import ADCS, AdcFault
 
-BUILDS = ("icebreaker-tracker", "icebreaker-classic", "icebreaker-all", "ulx3s-all")
-"""The folders under build/ that `make bitstreams` fills."""
+BUILDS = (
+    "icebreaker-tracker",
+    "icebreaker-classic",
+    "icebreaker-all",
+    "ulx3s-all",
+    "ulx3s-pipelined-orthogonal",
+    "ulx3s-pipelined-bfunction",
+    "ulx3s-pipelined-tracker",
+)
+"""The folders under build/ that `make all-bitstreams` fills."""
 
 _SIGNALS = {
     "clock": "Clock",
@@ -92,7 +100,7 @@ def run(docs: Path) -> bool:
     builds = docs.parent / "build"
     if missing := [name for name in BUILDS if not (builds / name / REPORT_NAME).exists()]:
         print(
-            f"The table of builds is left as it is: run make bitstreams for {', '.join(missing)}",
+            f"The table of builds is left as it is: run make all-bitstreams for {', '.join(missing)}",
             file=sys.stderr,
         )
         return True

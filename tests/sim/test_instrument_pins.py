@@ -1,13 +1,19 @@
 """The whole instrument under cocotb. Its clock is slower than a board's, since each one costs time."""
 
+import pytest
+
 from gridfreq.model.design import Design
 from gridfreq.model.instrument import Setup
 from gridfreq.sim.runner import run_bench
 from gridfreq.sim.virtual_rig import Rig
 
 
-def test_frames_from_the_uart_equal_the_model():
-    designs = [Design(method, sample_rate_hz=2000, phases=3) for method in ("orthogonal", "bfunction")]
+@pytest.mark.parametrize(
+    ("architecture", "methods"),
+    [("shared", ["orthogonal", "bfunction"]), ("pipelined", ["orthogonal", "bfunction", "tracker"])],
+)
+def test_frames_from_the_uart_equal_the_model(architecture, methods):
+    designs = [Design(method, sample_rate_hz=2000, phases=3) for method in methods]
     setup = Setup(designs, "ads131m04", clock_hz=4_000_000)
     environment = {"GRIDFREQ_SETUP": setup.identity().decode()}
-    run_bench(Rig(setup), "gridfreq.sim.benches.instrument", environment=environment)
+    run_bench(Rig(setup, architecture), "gridfreq.sim.benches.instrument", environment=environment)
