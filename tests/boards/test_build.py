@@ -179,3 +179,16 @@ def test_only_a_disabled_write_port_is_given_the_clock(tmp_path):
     build.clock_idle_write_ports(netlist)
     cells = json.loads(netlist.read_text())["modules"]["top"]["cells"]
     assert [cell["connections"]["WCLK"] for cell in cells.values()] == [[5], ["0"], ["0"]]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--board icebreaker --methods orthogonal", "has the logic for no pipelined engine"),
+        ("--board ulx3s --methods orthogonal,bfunction", "has the logic for 1 pipelined engine"),
+    ],
+)
+def test_pipelined_engines_that_cannot_fit_are_refused_before_any_tool(flags, message, tmp_path, capsys):
+    assert main(["build", *flags.split(), "--architecture", "pipelined", "-o", str(tmp_path / "out")]) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
