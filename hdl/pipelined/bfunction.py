@@ -14,7 +14,7 @@ from amaranth.lib import wiring
 
 from gridfreq.hdl import blocks
 from gridfreq.hdl.pipelined.pipeline import Pipeline, clocks_through, copy_fields
-from gridfreq.hdl.pipelined.plumbing import Feedback, Queue, hand_over
+from gridfreq.hdl.pipelined.plumbing import Feedback, hand_over
 from gridfreq.hdl.pipelined.stages import FLAG, Engine, stage
 from gridfreq.hdl.shapes import layout_of, shape_of
 from gridfreq.model.design import Design
@@ -56,8 +56,8 @@ class BFunctionPipeline(Pipeline):
     def join(self, m: Module, samples: Any) -> None:
         model = self._model
         front, tracker, low_pass, supervisor = self.stages.values()
-        m.submodules.waves = waves = Queue(layout_of(model.wave), self.in_flight)
-        m.submodules.strays = strays = Queue(shape_of(FLAG), self.in_flight)
+        m.submodules.waves = waves = self.queue_beside(layout_of(model.wave), "period_tracker", "low_pass")
+        m.submodules.strays = strays = self.queue_beside(shape_of(FLAG), "low_pass")
         m.submodules.restarts = restarts = Feedback(shape_of(FLAG), _LOST_SAMPLES, 0)
 
         wiring.connect(m, samples, front.i)

@@ -14,7 +14,7 @@ from amaranth.lib import wiring
 
 from gridfreq.hdl import blocks
 from gridfreq.hdl.pipelined.pipeline import Pipeline, clocks_through, copy_fields
-from gridfreq.hdl.pipelined.plumbing import Feedback, Queue, hand_over
+from gridfreq.hdl.pipelined.plumbing import Feedback, hand_over
 from gridfreq.hdl.pipelined.stages import Engine, stage
 from gridfreq.hdl.shapes import layout_of, shape_of
 from gridfreq.model.design import Design
@@ -24,6 +24,7 @@ from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.kernel import Fixed
 
 _PARTS = ("in_phase", "quadrature")
+_PATH = ("front", "pre_filter_alpha", "pair_alpha", "phasor", "post_filter", "supervisor")
 _PHASOR = {"magnitude": MAGNITUDE, "angle": TURNS}
 
 
@@ -64,16 +65,15 @@ class OrthogonalPipeline(Pipeline):
                 model.report, {"step": method.post_filter.gives} | _PHASOR | model.wave, model.results
             ),
         }
-        path = ("front", "pre_filter_alpha", "pair_alpha", "phasor", "post_filter", "supervisor")
         loop_clocks = clocks_through(stages["phasor"], stages["gain_table"]) + 1
-        super().__init__(model.results, stages, [stages[name] for name in path], loop_clocks)
+        super().__init__(model.results, stages, [stages[name] for name in _PATH], loop_clocks)
 
     def join(self, m: Module, samples: Any) -> None:
         model, stages = self._model, self.stages
         front, table, phasor = stages["front"], stages["gain_table"], stages["phasor"]
         post_filter, supervisor = stages["post_filter"], stages["supervisor"]
-        m.submodules.waves = waves = Queue(layout_of(model.wave), self.in_flight)
-        m.submodules.phasors = phasors = Queue(layout_of(_PHASOR), self.in_flight)
+        m.submodules.waves = waves = self.queue_beside(layout_of(model.wave), *_PATH[1:-1])
+        m.submodules.phasors = phasors = self.queue_beside(layout_of(_PHASOR), "post_filter")
         first_place = model.method.predicted
         m.submodules.places = places = Feedback(shape_of(first_place.format), 1, first_place.word)
 

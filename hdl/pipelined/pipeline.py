@@ -7,7 +7,7 @@ from amaranth import Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from gridfreq.hdl.pipelined.plumbing import Pacer
+from gridfreq.hdl.pipelined.plumbing import Pacer, Queue
 from gridfreq.hdl.pipelined.stages import Formats
 from gridfreq.hdl.shapes import layout_of
 from gridfreq.model.formats import SAMPLE_FORMATS
@@ -37,10 +37,14 @@ class Pipeline(wiring.Component):
         self.reset_clocks = max(stage.reset_clocks for stage in stages.values())
         self.dsp_blocks = sum(stage.dsp_blocks for stage in stages.values())
         """Of 18 by 18 bits."""
-        self.in_flight = -(-self.latency // self.clocks_per_sample) + 1
-        """The most samples that are inside it at once, when nothing waits on `o`."""
         samples, measurements = layout_of(SAMPLE_FORMATS), layout_of(results)
         super().__init__({"i": In(stream.Signature(samples)), "o": Out(stream.Signature(measurements))})
+
+    def queue_beside(self, shape: Any, *names: str) -> Queue:
+        """For what passes beside these stages: as many samples as they hold while nothing waits on `o`."""
+        return Queue(
+            shape, clocks_through(*(self.stages[name] for name in names)) // self.clocks_per_sample + 1
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

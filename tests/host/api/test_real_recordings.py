@@ -79,11 +79,12 @@ def test_a_frequency_series_is_named_and_can_drive_a_signal(recordings, tmp_path
     assert gridfreq.measure(wave).summary.nadir_hz == pytest.approx(48.787, abs=0.001)
 
 
-def test_the_simulated_hardware_prints_the_models_csv(recordings, capsys):
+@pytest.mark.parametrize(("method", "architecture"), [("tracker", "shared"), ("orthogonal", "pipelined")])
+def test_the_simulated_hardware_prints_the_models_csv(recordings, capsys, method, architecture):
     line = ["measure", str(recordings / "go-comtrade/test1.cfg"), "--channels", "9,10,11", "--end", "1.5"]
     printed = []
-    for engine in ("model", "rtl"):
-        assert main([*line, "--engine", engine]) == 0
+    for engine in (["model"], ["rtl", "--architecture", architecture]):
+        assert main([*line, "--method", method, "--engine", *engine]) == 0
         printed.append(capsys.readouterr().out)
     assert printed[0] == printed[1]
     assert printed[0].count("\n") == 77

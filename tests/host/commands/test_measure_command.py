@@ -72,6 +72,7 @@ def test_the_plot_shades_invalid_stretches(run):
         ("measure .", "is a folder"),
         ("measure a.wav --channels 2", "a.wav: has no channel"),
         ("measure a.wav --method les --engine rtl", "software only"),
+        ("measure a.wav --architecture pipelined", "choose the rtl engine too"),
         ("measure a.wav --plot p.doc", "p.doc: a plot's name"),
         ("measure a.wav --plot no/p.png", "cannot be written"),
         ("measure a.wav --rate 0.01 --start 0.5", "gives no row"),

@@ -70,12 +70,16 @@ endmodule
 """
 
 
-@pytest.mark.parametrize("standard", ["-g2005", "-g2012"])
-def test_exported_core_runs_in_a_plain_bench(tmp_path, standard):
+@pytest.mark.parametrize(
+    ("standard", "method", "architecture"),
+    [("-g2005", "tracker", "shared"), ("-g2012", "tracker", "shared"), ("-g2012", "orthogonal", "pipelined")],
+)
+def test_exported_core_runs_in_a_plain_bench(tmp_path, standard, method, architecture):
     require_tools("iverilog")
     flags = ["--sample-rate", "2000", "--nominal", "60", "--name", "meter", "--set", "min_quality=0.9"]
+    flags += ["--method", method, "--architecture", architecture]
     assert main(["verilog", *flags, "-o", str(tmp_path / "core.v")]) == 0
-    design = Design(nominal_hz=60, sample_rate_hz=2000, min_quality=0.9)
+    design = Design(method, nominal_hz=60, sample_rate_hz=2000, min_quality=0.9)
     counts = stimulus.grid(design, 0.02)
     (tmp_path / "samples.hex").write_text(
         "\n".join(f"{value & 0xFFFFFF:06x}" for value in counts[:, 0].tolist())
