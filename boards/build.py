@@ -20,24 +20,20 @@ LOGS = {"yosys.log": f"{_NAME}.rpt", "nextpnr.log": f"{_NAME}.tim"}
 """The tools' logs: the name to keep each by, and its name in the working folder."""
 
 
-def check_room(instrument: Instrument, board: Board) -> None:
-    """Refuse, before any tool runs, pipelined engines that are sure not to fit."""
-    if instrument.architecture != "pipelined":
-        return
-    if len(instrument.setup.designs) > board.pipelined_engines:
-        room = (
-            f"{board.pipelined_engines} pipelined engine"
-            if board.pipelined_engines
-            else "no pipelined engine"
-        )
+def family_for(instrument: Instrument, board: Board) -> tools.Family:
+    """How to synthesise it. Pipelined engines that are sure not to fit are refused."""
+    if instrument.architecture == "shared":
+        return board.family
+    chip = f"the {board.title}'s {board.fpga}"
+    if board.pipelined_family is None:
         raise DesignError(
-            f"the {board.title}'s {board.fpga} has the logic for {room}: "
-            f"choose {'one method, or ' * bool(board.pipelined_engines)}the shared architecture"
+            f"{chip} has too little logic for a pipelined engine: choose the shared architecture"
         )
+    if len(instrument.setup.designs) > 1:
+        raise DesignError(f"{chip} holds one pipelined engine: choose one, or the shared architecture")
     if instrument.dsp_blocks > (most := board.budget["dsp"].most):
-        raise DesignError(
-            f"it would take {instrument.dsp_blocks} DSP blocks, and the {board.title} has {most}"
-        )
+        raise DesignError(f"it would take {instrument.dsp_blocks} DSP blocks, and {chip} has {most}")
+    return board.pipelined_family
 
 
 def prepare(instrument: Instrument, board: Board, folder: Path, seed: int = 1) -> list[list[str]]:
@@ -46,14 +42,14 @@ def prepare(instrument: Instrument, board: Board, folder: Path, seed: int = 1) -
         raise DesignError(
             f"the {board.title}'s clock is {board.clock_hz} Hz, not {instrument.setup.clock_hz}"
         )
-    check_room(instrument, board)
+    family = family_for(instrument, board)
     platform, wires = wire_up(board, instrument.setup.adc)
     plan = platform.prepare(
         Top(instrument, wires),
         _NAME,
         emit_src=False,
-        script_after_read=board.family.after_read,
-        synth_opts=board.family.options,
+        script_after_read=family.after_read,
+        synth_opts=family.options,
         # Timing is judged afterwards, and more strictly; this lets a failure be reported with its figures.
         nextpnr_opts=f"--seed {seed:d} --placer-heap-beta 0.75 --timing-allow-fail",
     )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gridfreq.boards.tools import ECP5, ICE40, Family
+from gridfreq.boards.tools import ECP5, ECP5_FOR_AREA, ICE40, Family
 
 FMAX_SHARE = 0.8
 """The clock may be at most this share of the Fmax that nextpnr reports."""
@@ -28,8 +28,8 @@ class Board:
     """The name of the file that a build writes."""
     budget: Mapping[str, Allowance]
     """By the name that the figure has in the report."""
-    pipelined_engines: int = 0
-    """How many fit beside the rest of the instrument."""
+    pipelined_family: Family | None = None
+    """For an instrument with one pipelined engine. None if the chip is too small for that."""
 
 
 ICEBREAKER = Board(
@@ -61,7 +61,7 @@ ULX3S = Board(
         "dsp": Allowance("MULT18X18D", 28),
         "ram_blocks": Allowance("DP16KD", 32),
     },
-    pipelined_engines=1,
+    pipelined_family=ECP5_FOR_AREA,
 )
 
 BOARDS = {board.name: board for board in (ICEBREAKER, ULX3S)}

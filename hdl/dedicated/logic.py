@@ -60,7 +60,7 @@ class Logic(wiring.Component):
     comparison and choice has its own gates, only as wide as its values can be. A pulse that moves down a
     shift register times the one multiplier, the one divider and the memories.
 
-    A result is offered `latency` clocks after its input was taken, and an input can be taken every
+    A result can be taken `latency` clocks after its input was, and an input can be taken every
     `clocks_per_sample`. After reset `i.ready` is low for `reset_clocks`, while the delay lines are cleared.
     """
 
@@ -78,7 +78,8 @@ class Logic(wiring.Component):
                     f"which its {field.width} bits cannot hold"
                 )
         self._history_words = program.history_words if self._plan.of_kind("store") else 0
-        self.latency = self.clocks_per_sample = self._plan.last_clock + 1
+        self.clocks_per_sample = self._plan.last_clock + 1
+        self.latency = self.clocks_per_sample + 1
         self.reset_clocks = self._history_words and History.depth_for(self._history_words) + 1
         self.dsp_blocks = dsp_blocks(self._plan)
         """Of 18 by 18 bits."""

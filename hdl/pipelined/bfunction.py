@@ -13,7 +13,7 @@ from amaranth import Module
 from amaranth.lib import wiring
 
 from gridfreq.hdl import blocks
-from gridfreq.hdl.pipelined.pipeline import Pipeline, clocks_through, copy_fields
+from gridfreq.hdl.pipelined.pipeline import DSP_BITS, Pipeline, clocks_through, copy_fields
 from gridfreq.hdl.pipelined.plumbing import Feedback, hand_over
 from gridfreq.hdl.pipelined.stages import FLAG, Engine, stage
 from gridfreq.hdl.shapes import layout_of, shape_of
@@ -46,8 +46,8 @@ class BFunctionPipeline(Pipeline):
         smoothed = {"period": model.method.low_pass.gives, "strayed": FLAG} | model.wave
         front = model.first_stage()
         loop = {
-            "period_tracker": blocks.PeriodTracker(model.method.finder, multipliers),
-            "low_pass": blocks.HammingStage(model.method.low_pass, multipliers),
+            "period_tracker": blocks.PeriodTracker(model.method.finder, multipliers, dsp_bits=DSP_BITS),
+            "low_pass": blocks.HammingStage(model.method.low_pass, multipliers, dsp_bits=DSP_BITS),
             "supervisor": stage(model.report, smoothed, model.results | {"lost": FLAG}),
         }
         loop_clocks = -(-(clocks_through(*loop.values()) + 1) // _LOST_SAMPLES)

@@ -13,7 +13,7 @@ from amaranth import Module
 from amaranth.lib import wiring
 
 from gridfreq.hdl import blocks
-from gridfreq.hdl.pipelined.pipeline import Pipeline, clocks_through, copy_fields
+from gridfreq.hdl.pipelined.pipeline import DSP_BITS, Pipeline, clocks_through, copy_fields
 from gridfreq.hdl.pipelined.plumbing import Feedback, hand_over
 from gridfreq.hdl.pipelined.stages import Engine, stage
 from gridfreq.hdl.shapes import layout_of, shape_of
@@ -53,14 +53,16 @@ class OrthogonalPipeline(Pipeline):
         filtered = {f"gain_{part}": gains.gives for part in _PARTS}
         stages: dict[str, Any] = {"front": model.first_stage()}
         for name, channel in zip(model.channels, method.channels, strict=True):
-            stages[f"pre_filter_{name}"] = blocks.HammingStage(channel.pre_filter, multipliers)
-            stages[f"pair_{name}"] = blocks.OrthogonalPair(channel.pair, multipliers)
+            stages[f"pre_filter_{name}"] = blocks.HammingStage(
+                channel.pre_filter, multipliers, dsp_bits=DSP_BITS
+            )
+            stages[f"pair_{name}"] = blocks.OrthogonalPair(channel.pair, multipliers, dsp_bits=DSP_BITS)
             filtered |= {f"{name}_{part}": getattr(channel.pair, part).gives for part in _PARTS}
         measured = {"raw": method.post_filter.takes} | _PHASOR | {"place": gains.takes}
         stages |= {
-            "gain_table": blocks.GainTable(gains),
+            "gain_table": blocks.GainTable(gains, dsp_bits=DSP_BITS),
             "phasor": stage(model.phasor, filtered, measured),
-            "post_filter": blocks.HammingStage(method.post_filter, multipliers),
+            "post_filter": blocks.HammingStage(method.post_filter, multipliers, dsp_bits=DSP_BITS),
             "supervisor": stage(
                 model.report, {"step": method.post_filter.gives} | _PHASOR | model.wave, model.results
             ),

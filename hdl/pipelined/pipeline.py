@@ -12,10 +12,13 @@ from gridfreq.hdl.pipelined.stages import Formats
 from gridfreq.hdl.shapes import layout_of
 from gridfreq.model.formats import SAMPLE_FORMATS
 
+DSP_BITS = 18
+"""Of the blocks' multipliers. No iCE40 has the logic for a whole pipeline."""
+
 
 def clocks_through(*stages: Any) -> int:
-    """From when the first stage takes a payload until what follows the last can take its result."""
-    return sum(stage.latency + 1 for stage in stages)
+    """From the transfer of a payload to the first stage, to that of the last one's result."""
+    return sum(stage.latency for stage in stages)
 
 
 def copy_fields(m: Module, source: Any, sink: Any, names: Iterable[str]) -> None:
@@ -25,7 +28,8 @@ def copy_fields(m: Module, source: Any, sink: Any, names: Iterable[str]) -> None
 class Pipeline(wiring.Component):
     """A sample in, its `results` out. A subclass makes the `stages`, and joins them in `join`.
 
-    `path` is the longest way through them, and `loop_clocks` what its feedback needs for each sample.
+    `path` is the longest way through them, and `loop_clocks` what its feedback needs for each sample. As in
+    a `Core`, a result is valid `latency` clocks after its sample was taken.
     """
 
     def __init__(

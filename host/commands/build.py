@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from gridfreq.boards.build import LOGS, build, check_room
+from gridfreq.boards.build import LOGS, build, family_for
 from gridfreq.boards.catalogue import BOARDS, Board
 from gridfreq.boards.instrument import Instrument
 from gridfreq.boards.report import NOUNS, REPORT_NAME
@@ -121,7 +121,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{output}: is a file; -o takes a folder")
     setup = setup_from(args)
     instrument = Instrument(setup, args.architecture)
-    check_room(instrument, board)
+    family_for(instrument, board)  # refuse now, before the folder is made
     output.mkdir(parents=True, exist_ok=True)
     engines = ", ".join(f"{design.method} ({design.profile})" for design in setup.designs)
     _say(

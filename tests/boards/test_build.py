@@ -184,8 +184,8 @@ def test_only_a_disabled_write_port_is_given_the_clock(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--board icebreaker --methods orthogonal", "has the logic for no pipelined engine"),
-        ("--board ulx3s --methods orthogonal,bfunction", "has the logic for 1 pipelined engine"),
+        ("--board icebreaker --methods orthogonal", "too little logic for a pipelined engine"),
+        ("--board ulx3s --methods orthogonal,bfunction", "holds one pipelined engine"),
     ],
 )
 def test_pipelined_engines_that_cannot_fit_are_refused_before_any_tool(flags, message, tmp_path, capsys):
