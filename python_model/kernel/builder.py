@@ -34,6 +34,8 @@ class Builder:
         self.history_words = 0
         self.effects = 0
         """Counts what a program does that outlasts an expression: assigning state, pushing, emitting."""
+        self.uses = 0
+        """Counts its reads of state and of delay lines."""
         self.doubtful = False
         self._settled = settled
         self._table_addresses: dict[tuple[int, ...], int] = {}
@@ -115,6 +117,7 @@ class Builder:
         return self.state[key]
 
     def read_state(self, owner: object, name: str) -> Value:
+        self.uses += 1
         state = self._state_word(owner, name)
         if state not in self._known:
             self._known[state] = copy = Var()
@@ -150,6 +153,7 @@ class Builder:
         self.effects += 1
 
     def pushed(self, line: Line) -> Pushed:
+        self.uses += 1
         if line not in self.lines:
             raise KernelError("a line is read only after this sample's push")
         return self.lines[line]

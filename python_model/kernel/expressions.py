@@ -1,7 +1,6 @@
 """Traces expressions. One evaluates to a symbol, a `Fixed` of one, or any other object, which is constant."""
 
 import ast
-import functools
 import inspect
 import math
 import operator
@@ -10,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridfreq.model.kernel import fixed, memories, primitives, words
-from gridfreq.model.kernel.builder import Builder
-from gridfreq.model.kernel.fixed import Fixed, Format, Product, align
+from gridfreq.model.kernel.conditions import Conditions
+from gridfreq.model.kernel.fixed import Fixed, Format, Product
 from gridfreq.model.kernel.primitives import Line, Table, split, typed
-from gridfreq.model.kernel.program import Branch, Compare, Const, Junction, Test, negate
-from gridfreq.model.kernel.scope import Scope, Unusable, common_format, suggestion
+from gridfreq.model.kernel.program import Const, Test
+from gridfreq.model.kernel.scope import Unusable, common_format, suggestion
 from gridfreq.model.kernel.symbols import Sum, Word, lift, lower, operand, varies
 from gridfreq.model.kernel.words import KernelError
 
@@ -34,21 +33,18 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.Invert: operator.invert,
 }
-# The comparison that the hardware has, whether the operands swap, and the same for constants.
-_COMPARISONS: dict[type, tuple[str | None, bool, Callable[[Any, Any], bool]]] = {
-    ast.Lt: ("<", False, operator.lt),
-    ast.Gt: ("<", True, operator.gt),
-    ast.GtE: (">=", False, operator.ge),
-    ast.LtE: (">=", True, operator.le),
-    ast.Eq: ("==", False, operator.eq),
-    ast.NotEq: ("!=", False, operator.ne),
-    ast.Is: ("==", False, operator.is_),
-    ast.IsNot: ("!=", False, operator.is_not),
-    ast.In: (None, False, lambda item, items: item in items),
-    ast.NotIn: (None, False, lambda item, items: item not in items),
-}
-_ON_SYMBOLS = (abs, sum, len, words.narrow, words.divide, primitives.wrap, primitives.clamp)
-_ON_SYMBOLS += (fixed.floor, fixed.nearest, fixed.fraction)  # type: ignore[assignment]
+_ON_SYMBOLS = (
+    abs,
+    sum,
+    len,
+    words.narrow,
+    words.divide,
+    primitives.wrap,
+    primitives.clamp,
+    fixed.floor,
+    fixed.nearest,
+    fixed.fraction,
+)
 _ON_SEQUENCES = (zip, enumerate, reversed, tuple, list)
 _ON_CONSTANTS = (range, round, int, float, divmod, isinstance, fixed.SQ, fixed.UQ, fixed.Q)
 
@@ -64,11 +60,8 @@ def _among(function: Any, functions: tuple[Any, ...]) -> bool:
     return any(function is each for each in functions)
 
 
-class Expressions:
+class Expressions(Conditions):
     """The expressions of one call of one function."""
-
-    def __init__(self, builder: Builder, scope: Scope) -> None:
-        self.builder, self.scope = builder, scope
 
     def inline(self, function: Any, args: list[Any], keywords: dict[str, Any]) -> Any:
         raise NotImplementedError
@@ -136,9 +129,14 @@ class Expressions:
         if (id(owner), name) in builder.assigned:
             return typed(Word(builder, builder.read_state(owner, name)), split(getattr(owner, name))[1])
         described = getattr(type(owner), name, None)
-        # A property may read state, so it is traced. That of a frozen dataclass, such as a `Design`, cannot.
-        if isinstance(described, property) and not _frozen(owner):
-            return self.inline(described.fget, [owner], {})
+        if isinstance(described, property) and not isinstance(owner, Format):
+            # One that reads state must be traced. One that does not may be any Python.
+            uses = builder.uses
+            try:
+                return self.inline(described.fget, [owner], {})
+            except KernelError:
+                if builder.uses != uses:
+                    raise
         if not hasattr(owner, name):
             kind = "a plain word" if isinstance(owner, Word) else type(owner).__name__
             raise KernelError(f"{kind} has no attribute {name!r}{suggestion(name, dir(owner))}")
@@ -207,75 +205,6 @@ class Expressions:
             raise KernelError(f"this is {chosen.why}")
         return chosen
 
-    def merge(self, branch: Branch, pairs: list[tuple[Any, Any]]) -> list[Any]:
-        """End a branch. For each pair of values, one from each arm, gives that of the arm that ran."""
-        choices: list[tuple[Any, Any]] = []
-
-        def plan(first: Any, second: Any) -> Callable[[list[Word]], Any]:
-            if first is second or (isinstance(first, float | str) and first == second):
-                return lambda _: first
-            if isinstance(first, tuple) and isinstance(second, tuple) and len(first) == len(second):
-                parts = [plan(*pair) for pair in zip(first, second, strict=True)]
-                return lambda chosen: tuple(part(chosen) for part in parts)
-            shared = common_format(first, second)
-            if isinstance(shared, Unusable):
-                return lambda _: shared
-            place = len(choices)
-            choices.append((split(first)[0].value, split(second)[0].value))
-            return lambda chosen: typed(chosen[place], shared)
-
-        plans = [plan(lift(self.builder, first), lift(self.builder, second)) for first, second in pairs]
-        chosen = [Word(self.builder, result) for result in self.builder.join(branch, choices)]
-        return [each(chosen) for each in plans]
-
-    def test(self, node: ast.expr) -> Test | bool:
-        """A condition. All its operands are worked out first, so only the first may have a side effect."""
-        with self.scope.at(node):
-            match node:
-                case ast.UnaryOp(ast.Not(), inner):
-                    result = self.test(inner)
-                    return not result if isinstance(result, bool) else negate(result)
-                case ast.BoolOp(op, operands):
-                    parts = [functools.partial(self.test, each) for each in operands]
-                    return self._junction("and" if isinstance(op, ast.And) else "or", parts)
-                case ast.Compare(left, ops, rights):
-                    seen = [self.value(left)]
-                    links = [
-                        functools.partial(self._link, seen, *pair) for pair in zip(ops, rights, strict=True)
-                    ]
-                    return self._junction("and", links)
-            value = self.value(node)
-            if not varies(value) or isinstance(value, tuple):
-                return bool(lower(value))
-            return Compare("!=", [operand(split(value)[0]), operand(0)])
-
-    def _link(self, seen: list[Any], op: ast.cmpop, right: ast.expr) -> Test | bool:
-        seen.append(self.value(right))
-        (kind, swap, fold), pair = _COMPARISONS[type(op)], tuple(seen[-2:])
-        if not varies(pair) or any(each is None for each in pair):
-            return fold(*lower(pair))
-        if kind is None:
-            raise KernelError("`in` tests only constants")
-        if any(isinstance(each, Fixed | Product) for each in pair):
-            pair = align(*pair)[:2]
-        args = [operand(each) for each in pair]
-        for arg in args:
-            if isinstance(arg, Const):
-                words.word(arg.value)
-        return Compare(kind, args[::-1] if swap else args)
-
-    def _junction(self, kind: str, operands: list[Any]) -> Test | bool:
-        parts: list[Test] = []
-        for work_out in operands:
-            effects, part = self.builder.effects, work_out()
-            if parts and effects != self.builder.effects:
-                raise KernelError("only the first operand of a condition may assign state, push or emit")
-            if not isinstance(part, bool):
-                parts.append(part)
-            elif part == (kind == "or"):
-                return part
-        return kind == "and" if not parts else parts[0] if len(parts) == 1 else Junction(kind, parts)
-
     def _call(self, function: Any, args: list[Any], keywords: dict[str, Any]) -> Any:
         builder, owner = self.builder, getattr(function, "__self__", function)
         if isinstance(owner, Format) or _among(function, _ON_SYMBOLS):
@@ -293,7 +222,7 @@ class Expressions:
         if function is setattr:
             return self.set_attribute(*args)
         if _among(function, _ON_SEQUENCES):
-            return tuple(function(*args, **keywords))
+            return tuple(function(*args, **{k: lower(v) for k, v in keywords.items()}))
         if _among(function, _ON_CONSTANTS) or owner is math:
             if varies((*args, *keywords.values())):
                 raise KernelError(f"{function.__name__}() takes only constants")
@@ -312,10 +241,6 @@ class Expressions:
             pick = words.least if function is min else words.greatest
             result = typed(pick(split(result)[0], split(value)[0]), shared)
         return result
-
-
-def _frozen(owner: Any) -> bool:
-    return getattr(getattr(owner, "__dataclass_params__", None), "frozen", False)
 
 
 def _emitted(out: Any, value: Any) -> Any:

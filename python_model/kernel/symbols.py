@@ -103,6 +103,9 @@ class Word(Symbol):
             raise KernelError("expected a constant, not a variable")
         return self.constant
 
+    def __bool__(self) -> bool:
+        return self.__index__() != 0
+
     __add__, __radd__ = _operators("add")
     __sub__, __rsub__ = _operators("sub")
     __and__, __rand__ = _operators("and")

@@ -52,20 +52,20 @@ def wrap(value: int) -> int:
 
 
 def least(first: int, second: int) -> int:
-    if symbol := _symbol(first, second):
+    if (symbol := _symbol(first, second)) is not None:
         return symbol.record("least", first, second)
     return min(first, second)
 
 
 def greatest(first: int, second: int) -> int:
-    if symbol := _symbol(first, second):
+    if (symbol := _symbol(first, second)) is not None:
         return symbol.record("greatest", first, second)
     return max(first, second)
 
 
 def narrow(products: int, shift: int) -> int:
     """A sum of products over 2**shift (0 to 62), rounded half up and saturated to a word."""
-    if symbol := _symbol(products, shift):
+    if (symbol := _symbol(products, shift)) is not None:
         return symbol.record("narrow", products, shift)
     rounded = products + (1 << shift >> 1)
     if not -(2**63) <= rounded < 2**63:
@@ -78,7 +78,7 @@ def divide(top: int, bottom: int, bits: int) -> int:
 
     It is 0 unless `bottom` is positive.
     """
-    if symbol := _symbol(top, bottom, bits):
+    if (symbol := _symbol(top, bottom, bits)) is not None:
         return symbol.record("divide", top, bottom, bits)
     if word(top) <= 0 or word(bottom) <= 0:
         return 0

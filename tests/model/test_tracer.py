@@ -31,6 +31,12 @@ class Program:
         return self.count
     def again(self):
         self.again()
+    @property
+    def halved(self):
+        return self.count >> 1
+    @property
+    def longest(self):
+        return sorted({self.line.length, 3})[-1]
     def step(self, inputs, out):
         x, y = inputs.x, inputs.y
         self.line.push(x)
@@ -96,7 +102,7 @@ def test_a_mistake_within_a_call_names_the_caller_too(tmp_path):
     program, path = program_ending("self.again()", tmp_path)
     with pytest.raises(KernelError, match=r"mine\.py:11: in Program\.again: .*recursive") as caught:
         trace(program(), Pair)
-    assert caught.value.__notes__[-1] == f"called from {path}:16"
+    assert caught.value.__notes__[-1] == f"called from {path}:22"
 
 
 @pytest.mark.parametrize(
@@ -111,6 +117,8 @@ def test_a_mistake_within_a_call_names_the_caller_too(tmp_path):
         "emit(out, 1 if 2 < self.bump() & 7 < 5 else 0)",
         "old = self.count\nself.count = x\nif y: self.count = old\nemit(out, old ^ self.count)",
         "emit(out, self.line[3 - self.count])\nself.count = x & 3",
+        "for k, (a, b) in enumerate(zip((x, y, 3), (y, x), strict=False), 1):\n    emit(out, a ^ b ^ k)",
+        "self.count = x\nemit(out, self.halved + self.longest)",
         "emit(out, max(x, y, 7) ^ min([x >> k for k in range(3)]) ^ ~y)",
     ],
 )
