@@ -157,16 +157,17 @@ class BTerms(wiring.Component):
 
     def _circle(
         self, m: Module, name: str, length: int, newest: Value, age: Value, write: Value, word: Value
-    ) -> list[Signal]:
-        """Stores `word` at `age` if `write`, and else reads. Returns each lane's word, of `age + lane`."""
+    ) -> list[Value]:
+        """Stores `word` at `age` if `write`. Returns each lane's word, of `age + lane`, after `latency`."""
         addresses = [newest + (age + lane) * self._finder.channels for lane in range(self._lanes)]
         words = []
         for lane, address in enumerate(addresses):
-            copy = Memory(shape=word.shape(), depth=self._depth(length), init=[])
+            # What is read during a write is never used, so synthesis need add no logic to define it. Yosys
+            # heeds `no_rw_check` only when it moves the read register into the RAM itself.
+            copy = Memory(shape=word.shape(), depth=self._depth(length), init=[], attrs={"no_rw_check": 1})
             m.submodules[f"{name}_{lane}"] = copy
-            writer, reader = copy.write_port(), copy.read_port()
+            writer, reader = copy.write_port(), copy.read_port(domain="comb")
             m.d.comb += [writer.addr.eq(addresses[0]), writer.data.eq(word), writer.en.eq(write)]
-            # With no read during a write, synthesis adds no logic to say what such a read gives.
-            m.d.comb += [reader.addr.eq(address), reader.en.eq(~write)]
-            words.append(registered(m, reader.data, f"{name}_{lane}_word"))
+            m.d.comb += reader.addr.eq(address)
+            words.append(delayed(m, reader.data, self.latency, f"{name}_{lane}_word"))
         return words

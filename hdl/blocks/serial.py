@@ -49,14 +49,15 @@ class SerialFraction(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         remainder = Signal.like(self.top, reset_less=True)
-        divisor = Signal.like(self.bottom, reset_less=True)
+        inverted = Signal.like(self.bottom, reset_less=True)
         quotient = Signal.like(self.result, reset_less=True)
         is_zero = Signal(reset_less=True)
+        # 2 r - d = (2 r + 1) + ~d. Keeping ~d spares the carry chain a LUT before it on iCE40.
         doubled = Cat(0, remainder)
-        difference = (doubled - divisor)[: len(doubled)]
+        difference = (Cat(1, remainder) + Cat(inverted, 1))[: len(doubled)]
         goes = ~difference[-1]
         with m.If(self.start):
-            m.d.sync += [remainder.eq(self.top), divisor.eq(self.bottom), is_zero.eq(self.top == 0)]
+            m.d.sync += [remainder.eq(self.top), inverted.eq(~self.bottom), is_zero.eq(self.top == 0)]
         with m.Else():
             m.d.sync += remainder.eq(Mux(goes, difference, doubled))
         m.d.sync += quotient.eq(Cat(goes & ~is_zero, quotient))
