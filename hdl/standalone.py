@@ -1,6 +1,5 @@
 """An engine as one Verilog file for any flow, with plain ports and its data sheet at the top."""
 
-import re
 from dataclasses import asdict
 from typing import Any
 
@@ -9,17 +8,15 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.core import Core
-from gridfreq.hdl.export import to_verilog
+from gridfreq.hdl.export import check_module_name, commented, to_verilog
 from gridfreq.model import formats
 from gridfreq.model.design import Design
-from gridfreq.model.errors import InputError
 from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.readings import Reason
 
 INTERFACE_VERSION = 1
 EXTENDED_INTERFACE_VERSION = 2
 """Version 1's ports, and those of many meters or of the relay."""
-_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
 
 _SHEET = """\
 {name}: power-system frequency, ROCOF and phasor.
@@ -108,8 +105,7 @@ def standalone_verilog(
     architecture: str = "shared",
     multipliers: int = 1,
 ) -> str:
-    if not _NAME.fullmatch(name):
-        raise InputError(f"{name!r} is not a module name: use up to 100 letters, digits and underscores")
+    check_module_name(name)
     core = Core(design, architecture, meters=meters, relay=relay, multipliers=multipliers)
     extensions = _extensions(core)
     sheet = _SHEET.format(
@@ -124,5 +120,4 @@ def standalone_verilog(
         core=core,
         megahertz=core.least_clock_hz / 1e6 + 0.005,
     )
-    comment = "".join(f"// {line}".rstrip() + "\n" for line in sheet.splitlines())
-    return comment + to_verilog(_PlainPorts(core), name)
+    return commented(sheet) + to_verilog(_PlainPorts(core), name)

@@ -42,6 +42,7 @@ class Accumulator(wiring.Component):
         whole = Signal(len(self.rounded), reset_less=True)
         carry = registered(m, lower[shift], "carry")
         so_far, more = delayed(m, whole, self._ways - 1, "whole"), registered(m, addend[shift:], "more")
+        # Below both operands, the carry goes into one adder's chain.
         upper = (Cat(carry, so_far) + Cat(carry, more))[1:-1]
         with m.If(registered(m, self.last, "was_last")):
             m.d.sync += whole.eq(0)

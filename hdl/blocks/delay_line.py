@@ -35,7 +35,8 @@ class DelayLine(wiring.Component):
     """`turn.start` pushes `sample`. `words[p]` is the sample of age `sweeps[p][turn.step]`.
 
     The words follow their step by `latency` clocks. After reset every sample reads as zero, with no wait.
-    A line that is swept in few steps has many ports, and is a shift register. Any other is a chain of RAMs.
+    A line that is swept in few steps has many ports, and is a shift register, unless few of its samples
+    are read. Any other is a chain of RAMs.
     """
 
     def __init__(self, shape: Shape, sweeps: Sequence[Sweep]) -> None:

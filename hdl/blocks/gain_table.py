@@ -71,9 +71,9 @@ class GainTable(wiring.Component):
         m.d.comb += multiplier.b.eq(share)
         # The start of the line is read only when the product is due: an index is narrower than a gain.
         starts = [start for table in tables for start in table.values[:-1]]
-        start = look_up(
-            m, starts, gain, delayed(m, index, multiplier.latency, f"{name}_index"), f"{name}_starts"
-        )
+        late_index = delayed(m, index, multiplier.latency, f"{name}_index")
+        start = look_up(m, starts, gain, late_index, f"{name}_starts")
+        # In halves of the last bit, so that the half that rounds needs no adder of its own.
         halves = Cat(1, start) + multiplier.product.shift_right(share_bits - 1)
         return registered(m, halves[1 : 1 + gain.width], f"{name}_gain")
 

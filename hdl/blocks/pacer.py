@@ -1,6 +1,7 @@
 """The handshakes of a block whose arithmetic is a pipeline of fixed length."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 from amaranth import Cat, Module, ShapeLike, Signal, Value
@@ -13,9 +14,9 @@ from gridfreq.model.errors import DesignError
 
 def clocks_for(products: int, multipliers: int) -> int:
     """The clocks that each sample takes."""
-    if isinstance(multipliers, bool) or not isinstance(multipliers, int) or multipliers < 1:
+    if isinstance(multipliers, bool) or not isinstance(multipliers, Integral) or multipliers < 1:
         raise DesignError(f"multipliers must be a whole number from 1 up, not {multipliers!r}")
-    return -(-products // multipliers)
+    return -(-products // int(multipliers))
 
 
 def turn_of(steps: int) -> wiring.Signature:
@@ -71,7 +72,8 @@ class Pacer(wiring.Component):
         taken, given = self.i.valid & self.i.ready, self.o.valid & self.o.ready
         under_way = Signal(range(self._places + 1))
         with m.If(taken != given):
-            m.d.sync += under_way.eq(under_way + Cat(1, given.replicate(len(under_way))))
+            one_up_or_down = Cat(1, given.replicate(len(under_way)))
+            m.d.sync += under_way.eq(under_way + one_up_or_down)
 
         # This count is a clock ahead of `turn.step`, so that the pipeline is driven by registers alone.
         count, busy = Signal(range(self._steps)), Signal()

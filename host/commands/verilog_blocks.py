@@ -50,7 +50,7 @@ def _check_flags(args: argparse.Namespace) -> None:
     if args.block is None:
         return
     for name, unset in (("meters", 1), ("relay", None), ("architecture", None)):
-        if getattr(args, name, unset) != unset:
+        if getattr(args, name) != unset:
             raise InputError(f"{_flag(name)} is for a whole core, and does not apply to --block")
     if args.method not in (None, *BLOCKS[args.block].methods):
         methods = " or ".join(BLOCKS[args.block].methods)

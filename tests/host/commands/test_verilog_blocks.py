@@ -151,6 +151,7 @@ def test_the_output_has_the_bits_asked_for_and_never_saturates(name):
         ("--block gain-table --sample-bits 8", "", "--sample-bits applies only with"),
         ("--block orthogonal-pair --stride 2", "", "--stride applies only with --block fir or hamming"),
         ("--block fir --meters 2", "", "--meters is for a whole core"),
+        ("--block fir --architecture shared", "", "--architecture is for a whole core"),
         ("--block fir --relay under:49", "", "--relay is for a whole core"),
         (
             "--block hamming --method tracker",
