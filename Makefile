@@ -50,7 +50,7 @@ types: setup
 
 bitstreams: $(BITSTREAMS) ## Place and route five builds into build/, each within its board's budget
 
-all-bitstreams: bitstreams ulx3s-pipelined-bfunction ulx3s-pipelined-tracker ## The same, and the other pipelined engines
+all-bitstreams: bitstreams ulx3s-pipelined-bfunction ## The same, and the other pipelined engine
 
 icebreaker-tracker: $(READY)
 	$(BUILD) icebreaker --methods tracker -o build/$@

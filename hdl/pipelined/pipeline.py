@@ -33,7 +33,7 @@ class Pipeline(wiring.Component):
     """
 
     def __init__(
-        self, results: Formats, stages: Mapping[str, Any], path: Iterable[Any], loop_clocks: int = 0
+        self, results: Formats, stages: Mapping[str, Any], path: Iterable[Any], loop_clocks: int
     ) -> None:
         self.stages = stages
         self.clocks_per_sample = max(loop_clocks, *(stage.clocks_per_sample for stage in stages.values()))

@@ -1,4 +1,4 @@
-"""Each engine in both architectures: size and speed, placed and routed alone."""
+"""Each engine in each of its architectures: size and speed, placed and routed alone."""
 
 import os
 from concurrent.futures import ProcessPoolExecutor
@@ -18,10 +18,9 @@ CASES = (
     ("bfunction", "pipelined", 1),
     ("bfunction", "pipelined", 2),
     ("tracker", "shared", 1),
-    ("tracker", "pipelined", 1),
 )
 CLOCK_LIMIT = 200
-"""The most clocks a sample for an engine that is made of blocks."""
+"""The most clocks a sample for a pipelined engine."""
 
 
 def _measure(case: tuple[str, str, int]) -> tuple[Placement, int, int]:
@@ -35,7 +34,7 @@ def run(docs: Path) -> bool:
         results = list(pool.map(_measure, CASES))
     rows, met = [], True
     for (method, architecture, multipliers), (placed, latency, clocks) in zip(CASES, results, strict=True):
-        limited = architecture == "pipelined" and method != "tracker"
+        limited = architecture == "pipelined"
         met &= not limited or clocks <= CLOCK_LIMIT
         sizes = (placed.luts, placed.flip_flops, placed.dsp, placed.ram_blocks, f"{placed.fmax_mhz:.0f}")
         speed = (

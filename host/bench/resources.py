@@ -18,7 +18,6 @@ BUILDS = (
     "ulx3s-all",
     "ulx3s-pipelined-orthogonal",
     "ulx3s-pipelined-bfunction",
-    "ulx3s-pipelined-tracker",
 )
 """The folders under build/ that `make all-bitstreams` fills."""
 

@@ -185,6 +185,7 @@ def test_only_a_disabled_write_port_is_given_the_clock(tmp_path):
     ("flags", "message"),
     [
         ("--board icebreaker --methods orthogonal", "too little logic for a pipelined engine"),
+        ("--board ulx3s", "the tracker cannot be pipelined"),
         ("--board ulx3s --methods orthogonal,bfunction", "holds one pipelined engine"),
     ],
 )

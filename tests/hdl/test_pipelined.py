@@ -6,7 +6,7 @@ import pytest
 from gridfreq.hdl import blocks
 from gridfreq.hdl.core import Core
 from gridfreq.hdl.export import to_verilog
-from gridfreq.model.design import HARDWARE_METHODS, Design
+from gridfreq.model.design import Design
 from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.errors import CheckFailed, DesignError
 from gridfreq.model.formats import Sample, quantise
@@ -18,13 +18,12 @@ from gridfreq.sim.cosim import Run, cosimulate
 from support import stimulus
 from support.cores import hard_runs, label, real_fault, run
 
-OF_BLOCKS = ["orthogonal", "bfunction"]
+METHODS = ["orthogonal", "bfunction"]
 DESIGNS = {
     Design("orthogonal"): 1,
     Design("orthogonal", 60, 2000, 3, "metering", predictor="delay", coefficient_bits=14): 3,
     Design("bfunction"): 1,
     Design("bfunction", 60, 2000, 3, "metering"): 2,
-    Design("tracker", 60, 2000, 3, "metering"): 1,
 }
 """Each with its multipliers."""
 
@@ -38,7 +37,7 @@ def test_engine_equals_the_model(design):
     cosimulate(pipelined(design), hard_runs(design))
 
 
-@pytest.mark.parametrize("method", OF_BLOCKS)
+@pytest.mark.parametrize("method", METHODS)
 def test_engine_equals_the_model_on_a_real_fault(method, recordings):
     cosimulate(pipelined(Design(method)), [real_fault(Design(method), recordings)])
 
@@ -58,7 +57,7 @@ def test_a_lost_b_function_restarts_on_the_same_sample():
     cosimulate(pipelined(design), [lost])
 
 
-@pytest.mark.parametrize("method", OF_BLOCKS)
+@pytest.mark.parametrize("method", METHODS)
 def test_no_unknown_bit_reaches_a_result_or_a_trip(method):
     """Icarus has four states, and the memories start unknown."""
     design, relay = Design(method, sample_rate_hz=2000), RelaySettings.parse("under:48.8:0")
@@ -68,14 +67,14 @@ def test_no_unknown_bit_reaches_a_result_or_a_trip(method):
 
 
 def test_the_relay_trips_as_the_model_does():
-    design, relay = Design(sample_rate_hz=2000, droop_correction=0.5), RelaySettings.default(50)
+    design, relay = Design("bfunction", sample_rate_hz=2000), RelaySettings.default(50)
     plain = run(design, quantise(ramp(53, 47, 6, 0.3).sample(2000, 1.6)))
     trips = RelayModel(relay, 2000).trips(plain.results)
     assert np.bitwise_or.reduce(trips) == 0b1111
     cosimulate(pipelined(design, relay=relay), [Run(plain.inputs, np.column_stack([plain.results, trips]))])
 
 
-@pytest.mark.parametrize("method", OF_BLOCKS)
+@pytest.mark.parametrize("method", METHODS)
 def test_stages_overlap_and_take_at_most_200_clocks_a_sample(method):
     """Every run without stalls above is held to these two figures."""
     core = pipelined(Design(method))
@@ -95,19 +94,19 @@ def test_the_stated_timing_is_exact(figure, message):
 def test_engines_are_made_of_the_blocks():
     kinds = {
         method: {type(stage) for stage in pipelined(Design(method)).pipeline.stages.values()}
-        for method in OF_BLOCKS
+        for method in METHODS
     }
     assert {blocks.HammingStage, blocks.OrthogonalPair, blocks.GainTable} < kinds["orthogonal"]
     assert {blocks.PeriodTracker, blocks.HammingStage} < kinds["bfunction"]
 
 
-@pytest.mark.parametrize("method", HARDWARE_METHODS)
+@pytest.mark.parametrize("method", METHODS)
 def test_ports_are_those_of_the_shared_core(method):
     design = Design(method, phases=3)
     assert Core(design, "pipelined").signature.members == Core(design).signature.members
 
 
-@pytest.mark.parametrize("method", HARDWARE_METHODS)
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "settings",
     [
@@ -128,7 +127,7 @@ def test_the_largest_and_the_oddest_designs_can_be_built(method, settings):
         ("orthogonal", {"architecture": "pipelined", "meters": 2}, "has one meter"),
         ("orthogonal", {"architecture": "pipelined", "multipliers": 0}, "multipliers must be"),
         ("bfunction", {"architecture": "pipelined", "multipliers": 1.5}, "multipliers must be"),
-        ("tracker", {"architecture": "pipelined", "multipliers": 2}, "no filter blocks"),
+        ("tracker", {"architecture": "pipelined"}, "the tracker cannot be pipelined"),
         ("tracker", {"multipliers": 2}, "choose pipelined"),
     ],
 )
