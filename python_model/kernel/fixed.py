@@ -33,19 +33,19 @@ class Format:
     def __str__(self) -> str:
         return f"{'SQ' if self.signed else 'UQ'}({self.i_bits}, {self.f_bits}) {self.unit}".rstrip()
 
-    @property
+    @functools.cached_property
     def width(self) -> int:
         return self.i_bits + self.f_bits
 
-    @property
+    @functools.cached_property
     def lowest_word(self) -> int:
         return -(1 << self.width - 1) if self.signed else 0
 
-    @property
+    @functools.cached_property
     def highest_word(self) -> int:
         return (1 << self.width - self.signed) - 1
 
-    @property
+    @functools.cached_property
     def whole_word(self) -> "Format":
         """The same fraction and unit, with all the integer bits that a word has room for."""
         return Q(self.f_bits, self.unit)
@@ -59,6 +59,12 @@ class Format:
         return (self.f_bits, self.unit) == (other.f_bits, other.unit) and self.covers(other)
 
     def __call__(self, number: float) -> "Fixed":
+        if (
+            type(number) is int
+            and self.f_bits >= 0
+            and self.lowest_word <= number << self.f_bits <= self.highest_word
+        ):
+            return Fixed(number << self.f_bits, self)
         if isinstance(number, Symbol) and number.constant is None:
             raise KernelError("calling a format makes a constant; convert a variable with .of()")
         if isinstance(number, _TYPED):
@@ -242,7 +248,11 @@ class Fixed:
     def __hash__(self) -> int:
         return hash(float(self))
 
+    # Plain Python spends its time here, so each operator takes the usual case first.
+
     def __add__(self, other: "Fixed | float") -> "Fixed":
+        if type(other) is Fixed and other.format is self.format:
+            return Fixed(self.word + other.word, self.format.whole_word)
         if isinstance(other, Product):
             return NotImplemented
         left, right, shared = align(self, other)
@@ -251,6 +261,8 @@ class Fixed:
     __radd__ = __add__
 
     def __sub__(self, other: "Fixed | float") -> "Fixed":
+        if type(other) is Fixed and other.format is self.format:
+            return Fixed(self.word - other.word, self.format.whole_word)
         if isinstance(other, Product):
             return NotImplemented
         left, right, shared = align(self, other)
@@ -267,12 +279,12 @@ class Fixed:
         return Fixed(abs(word(self.word)), self.format.whole_word)
 
     def __mul__(self, other: "Fixed | int") -> "Product":
+        if isinstance(other, Fixed):
+            return Product(word(self.word) * word(other.word), self.format.f_bits + other.format.f_bits)
         if isinstance(other, float):
             raise KernelError(f"give the factor {other:g} a format, as in Q(16)({other:g})")
         if isinstance(other, Product):
             raise KernelError(_UNROUNDED)
-        if isinstance(other, Fixed):
-            return Product(word(self.word) * word(other.word), self.format.f_bits + other.format.f_bits)
         factor, f_bits, doublings = _exactly(other), self.format.f_bits, _doublings(other)
         scaled = None if doublings is None else self._moved(-doublings)
         return Product(word(self.word) * word(factor.word), f_bits + factor.format.f_bits, scaled)

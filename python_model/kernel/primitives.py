@@ -43,8 +43,9 @@ def summed(total: Any, first: Format | None, second: Format | None) -> Any:
 
 def wrap(value: Number) -> Number:
     """The low 32 bits of its word. For phases and running sums, which are modular."""
-    bits, format = split(value)
-    return typed(words.wrap(bits), format)
+    if isinstance(value, Fixed):
+        return Fixed(words.wrap(value.word), value.format)
+    return words.wrap(split(value)[0])
 
 
 def clamp(value: Number, low: Number | float, high: Number | float) -> Number:
@@ -96,12 +97,9 @@ class Line:
         self.words.appendleft(word(bits))
 
     def __getitem__(self, age: int) -> Any:
-        return typed(self.word_at(age), self.format)
-
-    def word_at(self, age: int) -> int:
         if age < 0:
             raise IndexError(age)
-        return self.words[age]
+        return self.words[age] if self.format is None else Fixed(self.words[age], self.format)
 
     def words_from(self, age: int, count: int, stride: int = 1) -> Iterable[int]:
         """In one pass, since reaching into the middle of a deque is slow."""

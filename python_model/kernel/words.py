@@ -39,7 +39,7 @@ def _symbol(*operands: Any) -> Symbol | None:
 
 def word(value: int) -> int:
     """The value itself, checked to fit a word."""
-    if not isinstance(value, Symbol) and not WORD_MIN <= value <= WORD_MAX:
+    if (type(value) is int or not isinstance(value, Symbol)) and not WORD_MIN <= value <= WORD_MAX:
         raise OverflowError(f"{value} does not fit {WORD_BITS} bits")
     return value
 
@@ -48,7 +48,7 @@ def wrap(value: int) -> int:
     """The low 32 bits, as a signed word."""
     if isinstance(value, Symbol):
         return value.record("wrap", value)
-    return (value - WORD_MIN) % 2**WORD_BITS + WORD_MIN
+    return value if WORD_MIN <= value <= WORD_MAX else (value - WORD_MIN) % 2**WORD_BITS + WORD_MIN
 
 
 def least(first: int, second: int) -> int:
@@ -65,12 +65,13 @@ def greatest(first: int, second: int) -> int:
 
 def narrow(products: int, shift: int) -> int:
     """A sum of products over 2**shift (0 to 62), rounded half up and saturated to a word."""
-    if (symbol := _symbol(products, shift)) is not None:
+    if not type(products) is type(shift) is int and (symbol := _symbol(products, shift)) is not None:
         return symbol.record("narrow", products, shift)
     rounded = products + (1 << shift >> 1)
     if not -(2**63) <= rounded < 2**63:
         raise OverflowError(f"{products} does not fit the accumulator")
-    return min(max(rounded >> shift, WORD_MIN), WORD_MAX)
+    result = rounded >> shift
+    return result if WORD_MIN <= result <= WORD_MAX else WORD_MIN if result < 0 else WORD_MAX
 
 
 def divide(top: int, bottom: int, bits: int) -> int:

@@ -27,6 +27,8 @@ DOCS = Path(__file__).parents[2] / "docs"
 class Shell(wiring.Component):
     """An instrument's ports with nothing behind them but a count of the clocks since reset."""
 
+    architecture = "shared"
+
     def __init__(self, board, adc):
         self.setup = Setup((Design(),), adc, board.clock_hz)
         self.clocks = Signal(16)

@@ -14,6 +14,8 @@ from gridfreq.sim.rtl import RtlEngine
 from gridfreq.sim.virtual import VirtualBoard
 from support.no_tools import sitecustomize
 
+_SIMULATING = {"cosimulate", "check_block", "converse", "run_bench", "synthesise"}
+
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="skip what needs a simulator or an FPGA tool")
@@ -47,3 +49,7 @@ def _tools_refused(pytestconfig, tmp_path_factory):
 def pytest_runtest_setup(item):
     if item.config.getoption("quick"):
         signal.signal(signal.SIGUSR1, _child_was_refused)
+        # A test that names one of these would reach it only after making its expected words.
+        code = getattr(getattr(item, "function", None), "__code__", None)
+        if code and _SIMULATING.intersection(code.co_names):
+            _skip("a simulator")
