@@ -17,7 +17,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "model.cache": ("model.kernel.cache",),
     "model.cases": ("model.trials.accuracy",),
     "model.disturbances": ("model.trials.validity",),
-    "model.engine": ("model.engines.estimator",),
+    "model.engine": ("model.engines.meter", "model.engines.estimator"),
     "model.instrument_program": ("model.instrument.program",),
     "model.link": ("model.instrument.link",),
     "model.published": ("model.trials.quantisation",),
