@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
+# Without bytecode, each command that a test starts would compile the package again.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
 BUILD := $(BIN)/gridfreq build --board
 BITSTREAMS := ulx3s-pipelined-orthogonal icebreaker-tracker icebreaker-classic icebreaker-all ulx3s-all
 

@@ -1,4 +1,5 @@
 import csv
+import gc
 import os
 import signal
 from pathlib import Path
@@ -13,6 +14,12 @@ settings.load_profile("seeded")
 
 # A run in the background ignores Ctrl-C, and the commands that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Typed values and Amaranth make many objects, and each collection would walk all that is loaded."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -43,7 +43,9 @@ def assert_no_overflow(design, counts):
 
 @pytest.mark.parametrize("profile", PROFILES)
 @pytest.mark.parametrize("method", HARDWARE_METHODS)
-@pytest.mark.parametrize(("nominal", "rate"), [(60, 2000), (50, 4000), (50, 16000)])
+@pytest.mark.parametrize(
+    ("nominal", "rate"), [(60, 2000), (50, 4000), pytest.param(50, 16000, marks=pytest.mark.long)]
+)
 def test_extreme_input_overflows_nothing(method, profile, nominal, rate):
     design = Design(method, nominal, rate, 3, profile, coefficient_bits=24)
     slow = np.sign(tone(20).sample(rate, 0.3 if method == "tracker" else 0.05, 3)) * (FULL_SCALE - 1)

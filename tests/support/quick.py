@@ -1,6 +1,6 @@
 """`pytest --quick`: a test is skipped at the moment that it reaches for a simulator or an FPGA tool.
 
-Nothing is marked by hand, so a new test cannot be on the wrong side.
+That needs no mark, so a new test cannot be on the wrong side. The longest cases of a sweep are marked `long`.
 """
 
 import os
@@ -49,6 +49,8 @@ def _tools_refused(pytestconfig, tmp_path_factory):
 def pytest_runtest_setup(item):
     if item.config.getoption("quick"):
         signal.signal(signal.SIGUSR1, _child_was_refused)
+        if item.get_closest_marker("long"):
+            pytest.skip("a long case of a sweep")
         # A test that names one of these would reach it only after making its expected words.
         code = getattr(getattr(item, "function", None), "__code__", None)
         if code and _SIMULATING.intersection(code.co_names):

@@ -8,7 +8,7 @@ from gridfreq.compliance.suite import Candidate, run_suite
 from gridfreq.compliance.summary import as_text
 
 
-@pytest.mark.parametrize("phases", [1, 3])
+@pytest.mark.parametrize("phases", [1, pytest.param(3, marks=pytest.mark.long)])
 @pytest.mark.parametrize("nominal", [50, 60])
 @pytest.mark.parametrize(("performance_class", "profile"), [("P", "protection"), ("M", "metering")])
 def test_passes_its_class_with_a_tenfold_margin_on_frequency(performance_class, profile, nominal, phases):
