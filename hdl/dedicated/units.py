@@ -20,7 +20,8 @@ from gridfreq.hdl.dedicated.schedule import (
 from gridfreq.hdl.storage import History, Tables
 from gridfreq.model.kernel.words import WORD_BITS, WORD_MAX, WORD_MIN
 
-_DSP_BITS = 18
+DSP_BITS = 18
+"""The operands of a DSP block. A pipeline's blocks use it too: no iCE40 has the logic for a whole one."""
 
 
 def _wide_bits(plan: Schedule) -> int:
@@ -33,7 +34,7 @@ def _wide_bits(plan: Schedule) -> int:
 
 def dsp_blocks(plan: Schedule) -> int:
     """The 18 by 18 bit multipliers that it takes."""
-    return -(-_wide_bits(plan) // _DSP_BITS)
+    return -(-_wide_bits(plan) // DSP_BITS)
 
 
 def _in_any(clocks: Value, wanted: Sequence[int]) -> Value:
@@ -186,13 +187,13 @@ class Units:
                 negations += [clock] * (one.negative and one.split.kind != "constant")
 
         wide = wides.registered(m, "wide", max(_wide_bits(plan), 1))
-        chosen, part = Signal(signed(_DSP_BITS)), Signal(signed(_DSP_BITS), reset_less=True)
+        chosen, part = Signal(signed(DSP_BITS)), Signal(signed(DSP_BITS), reset_less=True)
         negative, high = self._during(negations), Signal(reset_less=True)
-        product = Signal(signed(len(wide) + _DSP_BITS), reset_less=True)
+        product = Signal(signed(len(wide) + DSP_BITS), reset_less=True)
         total = Signal(signed(max(node.total.signed_width for node in sums)), reset_less=True)
-        m.d.comb += chosen.eq(parts.value(_DSP_BITS))
+        m.d.comb += chosen.eq(parts.value(DSP_BITS))
         m.d.sync += [
-            part.eq((chosen ^ negative.replicate(_DSP_BITS)) + negative),
+            part.eq((chosen ^ negative.replicate(DSP_BITS)) + negative),
             product.eq(wide * part),
             high.eq(self._during(highs)),
         ]

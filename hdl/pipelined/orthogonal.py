@@ -13,7 +13,8 @@ from amaranth import Module
 from amaranth.lib import wiring
 
 from gridfreq.hdl import blocks
-from gridfreq.hdl.pipelined.pipeline import DSP_BITS, Pipeline, clocks_through, copy_fields
+from gridfreq.hdl.dedicated.units import DSP_BITS
+from gridfreq.hdl.pipelined.pipeline import Pipeline, clocks_through, copy_fields
 from gridfreq.hdl.pipelined.plumbing import Feedback, hand_over
 from gridfreq.hdl.pipelined.stages import Engine, stage
 from gridfreq.hdl.shapes import layout_of, shape_of

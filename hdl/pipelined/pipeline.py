@@ -7,13 +7,10 @@ from amaranth import Module
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from gridfreq.hdl.pipelined.plumbing import Pacer, Queue
+from gridfreq.hdl.pipelined.plumbing import Queue, Throttle
 from gridfreq.hdl.pipelined.stages import Formats
 from gridfreq.hdl.shapes import layout_of
 from gridfreq.model.formats import SAMPLE_FORMATS
-
-DSP_BITS = 18
-"""Of the blocks' multipliers. No iCE40 has the logic for a whole pipeline."""
 
 
 def clocks_through(*stages: Any) -> int:
@@ -52,7 +49,9 @@ class Pipeline(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.pacer = pacer = Pacer(self.i.payload.shape(), self.clocks_per_sample, self.reset_clocks)
+        m.submodules.pacer = pacer = Throttle(
+            self.i.payload.shape(), self.clocks_per_sample, self.reset_clocks
+        )
         for name, stage in self.stages.items():
             m.submodules[name] = stage
         wiring.connect(m, wiring.flipped(self.i), pacer.i)

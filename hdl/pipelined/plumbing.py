@@ -65,7 +65,7 @@ class Feedback(_Through):
         return m
 
 
-class Pacer(_Through):
+class Throttle(_Through):
     """Lets a payload through every `interval` clocks at most, so that none queues before a slow stage.
 
     It takes the first one at once, and holds it for `reset_clocks`. The others take a clock.

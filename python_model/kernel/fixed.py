@@ -11,7 +11,7 @@ from typing import Any
 from gridfreq.model.kernel import words
 from gridfreq.model.kernel.words import LONGEST_SHIFT, WORD_BITS, KernelError, Symbol, word
 
-_UNROUNDED = "a product has 64 bits: give it a format with .round()"
+UNROUNDED = "a product has 64 bits: give it a format with .round()"
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,7 @@ def _exactly(value: Any) -> "Fixed":
         return value
     if isinstance(value, Product):
         if value.scaled is None:
-            raise KernelError(_UNROUNDED)
+            raise KernelError(UNROUNDED)
         return value.scaled
     if not isinstance(value, int | Symbol):
         raise KernelError(f"expected a fixed-point value or a word, not {value!r}")
@@ -205,7 +205,7 @@ def _exactly(value: Any) -> "Fixed":
 def align(first: Any, second: Any) -> tuple[int, int, Format]:
     """The words of two values, one of which may be a plain number, and a format that holds both."""
     if isinstance(first, Product) or isinstance(second, Product):
-        raise KernelError(_UNROUNDED)
+        raise KernelError(UNROUNDED)
     if not isinstance(first, Fixed):
         right, left, shared = align(second, first)
         return left, right, shared
@@ -284,7 +284,7 @@ class Fixed:
         if isinstance(other, float):
             raise KernelError(f"give the factor {other:g} a format, as in Q(16)({other:g})")
         if isinstance(other, Product):
-            raise KernelError(_UNROUNDED)
+            raise KernelError(UNROUNDED)
         factor, f_bits, doublings = _exactly(other), self.format.f_bits, _doublings(other)
         scaled = None if doublings is None else self._moved(-doublings)
         return Product(word(self.word) * word(factor.word), f_bits + factor.format.f_bits, scaled)
@@ -361,7 +361,7 @@ class Product:
         return Product(-self.total, self.f_bits)
 
     def __mul__(self, other: object) -> "Product":
-        raise KernelError(_UNROUNDED)
+        raise KernelError(UNROUNDED)
 
     __rmul__ = __mul__
 

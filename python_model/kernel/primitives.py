@@ -10,7 +10,7 @@ from operator import mul
 from typing import Any, TypeVar
 
 from gridfreq.model.kernel import words
-from gridfreq.model.kernel.fixed import Fixed, Format, Product, align
+from gridfreq.model.kernel.fixed import UNROUNDED, Fixed, Format, Product, align
 from gridfreq.model.kernel.words import WORD_BITS as WORD_BITS
 from gridfreq.model.kernel.words import WORD_MAX as WORD_MAX
 from gridfreq.model.kernel.words import WORD_MIN as WORD_MIN
@@ -25,7 +25,7 @@ Number = TypeVar("Number", int, Fixed)
 def split(value: Any) -> tuple[Any, Format | None]:
     """A value's word and format. A plain word has none."""
     if isinstance(value, Product):
-        raise KernelError("a product has 64 bits: give it a format with .round()")
+        raise KernelError(UNROUNDED)
     return (value.word, value.format) if isinstance(value, Fixed) else (value, None)
 
 
