@@ -1,11 +1,17 @@
 """The whole instrument under cocotb. Its clock is slower than a board's, since each one costs time."""
 
+import numpy as np
 import pytest
 
+from gridfreq.boards.instrument import Instrument
+from gridfreq.hdl.export import to_verilog
 from gridfreq.model.design import ARCHITECTURES, Design
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.instrument import Setup
 from gridfreq.sim.runner import run_bench
 from gridfreq.sim.virtual_rig import Rig
+from support import stimulus
+from support.injection import injected_replies
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
@@ -14,3 +20,14 @@ def test_frames_from_the_uart_equal_the_model(architecture):
     setup = Setup(designs, "ads131m04", clock_hz=4_000_000)
     environment = {"GRIDFREQ_SETUP": setup.identity().decode()}
     run_bench(Rig(setup, architecture), "gridfreq.sim.benches.instrument", environment=environment)
+
+
+def test_a_pipelined_instrument_restarts_for_injected_samples():
+    """As `replay` does it: each INJECT resets the engines, here with samples still in their filters."""
+    designs = [Design(method, sample_rate_hz=2000) for method in ("orthogonal", "bfunction")]
+    setup = Setup(designs, "max11125", clock_hz=4_000_000)
+    instrument, counts = Instrument(setup, "pipelined"), stimulus.grid(designs[0], 0.14)
+    expected = np.concatenate([Engine(design).words(counts) for design in designs])
+    np.testing.assert_array_equal(
+        injected_replies(instrument, to_verilog(instrument, "top"), counts), expected
+    )

@@ -11,12 +11,12 @@ from gridfreq.hdl.export import to_verilog
 from gridfreq.model.design import HARDWARE_METHODS, Design
 from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.instrument import Setup
-from gridfreq.model.instrument.link import Command, Kind, Settings, encode_command
 from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.sim.cosim import cosimulate
-from gridfreq.sim.netlist import converse, synthesise
+from gridfreq.sim.netlist import synthesise
 from gridfreq.sim.rtl import RtlEngine
 from support import stimulus
+from support.injection import injected_replies
 from support.meters import interleaved, shuffled
 
 
@@ -31,16 +31,11 @@ def test_synthesised_instrument_equals_the_model(board):
     baud = board.clock_hz // 5
     setup = Setup(designs, board.default_adc, board.clock_hz, baud, RelaySettings.default(50), pps=True)
     instrument = Instrument(setup)
-    counts, messages = samples(designs[0]), [(b"", 100)]
-    for number in range(len(designs)):
-        start = encode_command(Command.INJECT, [Settings.word(1, number)])
-        messages.append((start, instrument.processor.reset_clocks))
-        messages += [(encode_command(Command.SAMPLE, row), instrument.clocks_per_sample) for row in counts]
-        messages.append((b"", 5000))
-    frames = converse(synthesise(instrument, board.family), setup.clocks_a_bit, messages)
+    counts = samples(designs[0])
+    replies = injected_replies(instrument, synthesise(instrument, board.family), counts)
     expected = np.concatenate([Engine(design).words(counts) for design in designs])
     assert (expected[:, -1] == 0).any()
-    np.testing.assert_array_equal([frame.words[1:] for frame in frames if frame.kind == Kind.REPLY], expected)
+    np.testing.assert_array_equal(replies, expected)
 
 
 @pytest.mark.parametrize("family", [tools.ICE40, tools.ECP5], ids=["ice40", "ecp5"])
