@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,6 +21,16 @@ class Reason(enum.IntFlag):
     ABRUPT_CHANGE = 16
     INPUT_FAULT = 32
     """The samples were marked bad: a gap in a recording, clipping or an ADC fault."""
+    WIDE_BOUND = 64
+    """The frequency's bound is above the most that a valid reading may have."""
+
+
+def reason_names(bits: int) -> str:
+    """As in a CSV: empty, or names joined by `+`."""
+    return "+".join(str(reason.name).lower() for reason in Reason if bits & reason)
+
+
+_UNKNOWN: Any = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,14 @@ class Readings:
     quality: Floats
     reason: NDArray[np.uint8]
     """`Reason` bits."""
+    frequency_bound_hz: Floats = field(default=_UNKNOWN, kw_only=True)
+    """The most by which the frequency, as measured, may be off."""
+    rocof_bound_hz_s: Floats = field(default=_UNKNOWN, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name in BOUNDS:
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.full(np.shape(self.time_s), np.nan))
 
     @property
     def valid(self) -> NDArray[np.bool_]:
@@ -48,7 +66,7 @@ class Readings:
 
     def __getitem__(self, rows: Any) -> "Readings":
         """The rows picked by a slice, a mask or an array of indices."""
-        return Readings(*(getattr(self, field.name)[rows] for field in fields(Readings)))
+        return Readings(**{name: getattr(self, name)[rows] for name in COLUMNS})
 
     @staticmethod
     def empty() -> "Readings":
@@ -58,7 +76,11 @@ class Readings:
     @staticmethod
     def join(parts: Sequence["Readings"]) -> "Readings":
         parts = parts or [Readings.empty()]
-        return Readings(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Readings)))
+        return Readings(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS})
+
+
+COLUMNS = tuple(column.name for column in fields(Readings))
+BOUNDS = ("frequency_bound_hz", "rocof_bound_hz_s")
 
 
 class Estimator(Protocol):

@@ -11,8 +11,9 @@ from gridfreq.model.readings import Floats, Readings, wrap_degrees
 class Rows:
     """Interpolates a stream of readings at multiples of 1/`rate_hz`, from time 0.
 
-    A row is valid only if the readings on both sides of it are. Unless `raw`, an invalid row holds
-    the frequency of the last valid row, or nominal before there is one. Any chunking gives the same rows.
+    A row is valid only if the readings on both sides of it are, and has the wider of their bounds. Unless
+    `raw`, an invalid row holds the frequency of the last valid row, or nominal before there is one, and
+    its bound grows by as much as that is from the one measured. Any chunking gives the same rows.
     """
 
     def __init__(self, rate_hz: float, nominal_hz: float, raw: bool = False) -> None:
@@ -55,6 +56,8 @@ class Rows:
             wrap_degrees(before.angle_deg + share * wrap_degrees(after.angle_deg - before.angle_deg)),
             between(before.quality, after.quality),
             before.reason | after.reason,
+            frequency_bound_hz=np.maximum(before.frequency_bound_hz, after.frequency_bound_hz),
+            rocof_bound_hz_s=np.maximum(before.rocof_bound_hz_s, after.rocof_bound_hz_s),
         )
         return rows if self._raw else self._hold(rows)
 
@@ -63,4 +66,5 @@ class Rows:
         frequency = np.concatenate([[self._held_hz], rows.frequency_hz])[latest]
         if len(rows):
             self._held_hz = frequency[-1]
-        return replace(rows, frequency_hz=frequency)
+        bound = rows.frequency_bound_hz + np.abs(frequency - rows.frequency_hz)
+        return replace(rows, frequency_hz=frequency, frequency_bound_hz=bound)

@@ -8,24 +8,16 @@ from pathlib import Path
 
 from gridfreq.analysis.streaming import HIGHEST_ROW_RATE_HZ, Rate, require_rows, row_rate, stream_rows
 from gridfreq.analysis.summary import Summary
+from gridfreq.commands.source_options import add_source_arguments as add_source_arguments
+from gridfreq.commands.source_options import source_from as source_from
 from gridfreq.common.progress import progress_bar
 from gridfreq.common.replacing import replacing
-from gridfreq.conditioning.source import Block, Source, open_source
+from gridfreq.conditioning.source import Block, Source
 from gridfreq.model.design import PROFILES
 from gridfreq.model.errors import InputError
 from gridfreq.model.methods import DEFAULT_METHOD, METHODS
 from gridfreq.model.readings import Estimator
 from gridfreq.output import measurement_csv
-
-
-def add_source_arguments(parser: argparse.ArgumentParser) -> None:
-    """The flags that `source_from` reads."""
-    add = parser.add_argument
-    add("--channels", metavar="1,2,3", help="one phase, two line voltages or three phases, by number or name")
-    add("--nominal", type=int, choices=(50, 60), help="nominal frequency (default: detected)")
-    add("--sample-rate", type=float, metavar="HZ", help="the file's sample rate; overrides its times")
-    add("--start", type=float, metavar="S", help="seconds from the file's first sample")
-    add("--end", type=float, metavar="S", help="likewise")
 
 
 def _rate(text: str) -> Rate:
@@ -56,18 +48,6 @@ def add_measure_arguments(parser: argparse.ArgumentParser) -> None:
     add("--raw", action="store_true", help="do not hold the last valid frequency in invalid rows")
     add("-o", "--output", type=Path, metavar="OUT.csv", help="default: standard output")
     add("--plot", type=Path, metavar="OUT.png", help="also save a figure: .png, .svg or .pdf")
-
-
-def source_from(args: argparse.Namespace, path: str | Path, progress: bool = True) -> Source:
-    return open_source(
-        path,
-        channels=args.channels,
-        nominal_hz=args.nominal,
-        sample_rate_hz=args.sample_rate,
-        start_s=args.start,
-        end_s=args.end,
-        progress=progress,
-    )
 
 
 def printable(text: str) -> str:

@@ -35,6 +35,8 @@ class Signal:
     noise_db: float | None = None
     """How far white noise lies below the fundamental."""
     seed: int = 0
+    additions: tuple[Callable[[Floats, Floats], Floats], ...] = ()
+    """Each takes a column of times and each phase's angle in radians, and gives shares of `level`."""
 
     def modulated(self, rate_hz: float, depth: float = 0, radians: float = 0) -> "Signal":
         """Amplitude and phase modulation, in the form that the synchrophasor standard uses."""
@@ -57,6 +59,23 @@ class Signal:
         """Add harmonics, lowering the level so that the peak cannot pass what it was."""
         return replace(self, harmonics=harmonics, level=self.level / (1 + sum(harmonics.values())))
 
+    def _plus(self, addition: Callable[[Floats, Floats], Floats]) -> "Signal":
+        return replace(self, additions=(*self.additions, addition))
+
+    def with_offset(self, at_s: float, share: float, decay_s: float = 0.05) -> "Signal":
+        """An offset that appears and then decays, as after a fault. It is on the first phase alone."""
+        return self._plus(
+            lambda t, angle: share * (t >= at_s) * np.exp(-np.abs(t - at_s) / decay_s) * _first_phase(angle)
+        )
+
+    def with_spike(self, at_s: float, share: float) -> "Signal":
+        """One wild sample on the first phase: the first at or after `at_s`."""
+        return self._plus(lambda t, angle: share * (np.cumsum(t >= at_s, axis=0) == 1) * _first_phase(angle))
+
+    def with_harmonic(self, at_s: float, order: int, share: float) -> "Signal":
+        """A harmonic that is switched on."""
+        return self._plus(lambda t, angle: share * (t >= at_s) * np.cos(order * angle))
+
     def sample(self, rate_hz: float, seconds: float, phases: int = 1, bits: int | None = 16) -> Floats:
         """Samples from time 0, shape (n, phases), rounded and clipped as by an ADC of so many bits."""
         t = np.arange(round(seconds * rate_hz)) / rate_hz
@@ -68,6 +87,8 @@ class Signal:
         wave *= self.envelope(t)[:, None]
         for hertz, share in self.interference.items():
             wave += share * np.cos(2 * np.pi * (hertz * t[:, None] - lag))
+        for addition in self.additions:
+            wave += addition(t[:, None], angle)
         if self.noise_db is not None:
             deviation = 10 ** (-self.noise_db / 20) / np.sqrt(2)
             wave += np.random.default_rng(self.seed).normal(0, deviation, wave.shape)
@@ -90,6 +111,10 @@ class Signal:
 
     def angle_deg(self, t: Floats, nominal_hz: float) -> Floats:
         return wrap_degrees(360 * (self.turns(t) + self.jumps(t) - nominal_hz * t))
+
+
+def _first_phase(angle: Floats) -> Floats:
+    return np.eye(1, angle.shape[1])
 
 
 def tone(frequency_hz: float, degrees: float = 0) -> Signal:
