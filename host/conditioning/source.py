@@ -188,9 +188,11 @@ def open_source(
     start_s: float | None = None,
     end_s: float | None = None,
     progress: bool = False,
+    encoding: str | None = None,
+    timing: str | None = None,
 ) -> Source:
     """Open a file, or an array of shape (n,) or (n, channels). What is not given is chosen."""
     name = name_of(data)
     with naming(name):
-        recording = open_recording(data, sample_rate_hz, progress)
+        recording = open_recording(data, sample_rate_hz, progress, encoding=encoding, timing=timing)
         return Source(name, recording, channels, nominal_hz, start_s, end_s, progress)

@@ -113,7 +113,7 @@ class _Sound:
         return low
 
 
-def read_audio(path: Path) -> Recording:
+def read_audio(path: Path, rate_hz: float | None = None, progress: bool = False) -> Recording:
     sound = _Sound(path)
     file, size = sound.file, path.stat().st_size
     if file.frames > _MOST_SAMPLES_A_BYTE * size:
@@ -121,7 +121,7 @@ def read_audio(path: Path) -> Recording:
     step = 2.0 ** (1 - _BITS[file.subtype]) if file.subtype in _BITS else 0
     channels = [Channel(number + 1, step=step) for number in range(file.channels)]
     recording = Recording(f"{file.format}, {file.subtype_info}", channels, sound.readable_rows(), sound.read)
-    recording.set_rate(file.samplerate)
+    recording.set_rate(file.samplerate if rate_hz is None else rate_hz)
     if recording.rows < file.frames or _is_cut_short(path):
         recording.warnings.append(f"the file is truncated: its samples end at {recording.duration_s:.3f} s")
     return recording

@@ -1,8 +1,10 @@
 """Picks the reader for a file or an array."""
 
+import importlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,28 @@ from gridfreq.model.errors import InputError
 
 Input = str | os.PathLike[str] | ArrayLike
 
-_COMTRADE_SUFFIXES = (".cfg", ".dat", ".cff", ".hdr", ".inf")
+
+@dataclass(frozen=True)
+class Reader:
+    """A format: how its files are known, and the function that reads them, which is imported when needed."""
+
+    function: str
+    """`module.name` in this package. It takes `(path, rate_hz, progress)`, and obeys a rate that is given."""
+    suffixes: tuple[str, ...] = ()
+    magic: tuple[bytes, ...] = ()
+    """How its files begin. That counts when no reader has the file's suffix."""
+    options: tuple[str, ...] = ()
+    """Which of the keywords `encoding` and `timing` the function takes too."""
+
+
+_COMTRADE = Reader("comtrade.read_comtrade", (".cfg", ".dat", ".cff", ".hdr", ".inf"))
+_AUDIO = Reader("audio.read_audio", audio.SUFFIXES, audio.MAGIC)
+_TABLE = Reader("table.read_table")
+READERS = (
+    _COMTRADE,
+    _AUDIO,
+)
+"""What none of them knows is read as a text table."""
 
 
 def name_of(data: Input) -> str:
@@ -57,7 +80,18 @@ def _read_array(data: ArrayLike, rate_hz: float | None) -> Recording:
     return recording
 
 
-def _read_file(path: Path, rate_hz: float | None, progress: bool) -> Recording:
+def _reader_of(path: Path, head: bytes) -> Reader:
+    named = next((reader for reader in READERS if path.suffix.lower() in reader.suffixes), None)
+    if named is _COMTRADE:
+        from gridfreq.formats.comtrade import is_plain_table
+
+        return _TABLE if is_plain_table(path) else named
+    reader = named or next((reader for reader in READERS if head.startswith(reader.magic)), _TABLE)
+    # A heading such as FORMAT begins as an audio file does.
+    return _TABLE if reader is _AUDIO and not named and b"\0" not in head else reader
+
+
+def _read_file(path: Path, rate_hz: float | None, progress: bool, **options: str | None) -> Recording:
     if path.is_dir():
         raise InputError("is a folder, not a recording")
     if path.exists() and not path.is_file():
@@ -66,26 +100,27 @@ def _read_file(path: Path, rate_hz: float | None, progress: bool) -> Recording:
         head = file.read(64)
     if not head:
         raise InputError("is empty")
-    suffix = path.suffix.lower()
-    if suffix in _COMTRADE_SUFFIXES:
-        from gridfreq.formats.comtrade import is_plain_table, read_comtrade
-
-        if not is_plain_table(path):
-            return read_comtrade(path, rate_hz, progress)
-    elif suffix in audio.SUFFIXES or (head.startswith(audio.MAGIC) and b"\0" in head):
-        recording = audio.read_audio(path)
-        if rate_hz is not None:
-            recording.set_rate(rate_hz)
-        return recording
-    from gridfreq.formats.table import read_table
-
-    return read_table(path, rate_hz, progress)
+    reader = _reader_of(path, head)
+    module, name = reader.function.split(".")
+    read = getattr(importlib.import_module(f"gridfreq.formats.{module}"), name)
+    recording: Recording = read(path, rate_hz, progress, **{key: options[key] for key in reader.options})
+    return recording
 
 
-def open_recording(data: Input, rate_hz: float | None = None, progress: bool = False) -> Recording:
-    """`rate_hz` overrides whatever the file says about time."""
+def open_recording(
+    data: Input,
+    rate_hz: float | None = None,
+    progress: bool = False,
+    *,
+    encoding: str | None = None,
+    timing: str | None = None,
+) -> Recording:
+    """`rate_hz` overrides whatever the file says about time.
+
+    `encoding` is that of the file's text. `timing` is `rate` or `timestamps`, for a file that has both.
+    """
     if isinstance(data, str | os.PathLike):
-        recording = _read_file(Path(data), rate_hz, progress)
+        recording = _read_file(Path(data), rate_hz, progress, encoding=encoding, timing=timing)
     else:
         recording = _read_array(data, rate_hz)
     if not recording.rows:
