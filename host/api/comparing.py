@@ -103,7 +103,8 @@ def _grid(source: Source, rate_hz: float | None, methods: int) -> tuple[float, F
 def _aligned(blocks: Iterable[Readings], time_s: Floats, rate_hz: float) -> Readings:
     """The rows on the grid, with those that are missing filled in."""
     absent = np.full(len(time_s), Reason.WARM_UP, np.uint8)
-    aligned = Readings(time_s, *np.full((5, len(time_s)), np.nan), absent)  # type: ignore[call-arg]
+    frequency, rocof, magnitude, angle, quality = np.full((5, len(time_s)), np.nan)
+    aligned = Readings(time_s, frequency, rocof, magnitude, angle, quality, absent)
     for rows in blocks:
         places = np.rint((rows.time_s - time_s[0]) * rate_hz).astype(int)
         for field in fields(Readings)[1:]:
