@@ -37,6 +37,8 @@ class Signal:
     seed: int = 0
     additions: tuple[Callable[[Floats, Floats], Floats], ...] = ()
     """Each takes a column of times and each phase's angle in radians, and gives shares of `level`."""
+    spikes: tuple[tuple[float, float], ...] = ()
+    """The time of each wild sample, and its share of `level`."""
 
     def modulated(self, rate_hz: float, depth: float = 0, radians: float = 0) -> "Signal":
         """Amplitude and phase modulation, in the form that the synchrophasor standard uses."""
@@ -70,15 +72,21 @@ class Signal:
 
     def with_spike(self, at_s: float, share: float) -> "Signal":
         """One wild sample on the first phase: the first at or after `at_s`."""
-        return self._plus(lambda t, angle: share * (np.cumsum(t >= at_s, axis=0) == 1) * _first_phase(angle))
+        return replace(self, spikes=(*self.spikes, (at_s, share)))
 
     def with_harmonic(self, at_s: float, order: int, share: float) -> "Signal":
         """A harmonic that is switched on."""
         return self._plus(lambda t, angle: share * (t >= at_s) * np.cos(order * angle))
 
-    def sample(self, rate_hz: float, seconds: float, phases: int = 1, bits: int | None = 16) -> Floats:
-        """Samples from time 0, shape (n, phases), rounded and clipped as by an ADC of so many bits."""
-        t = np.arange(round(seconds * rate_hz)) / rate_hz
+    def sample(
+        self, rate_hz: float, seconds: float, phases: int = 1, bits: int | None = 16, first: int = 0
+    ) -> Floats:
+        """Samples of shape (n, phases), rounded and clipped as by an ADC of so many bits.
+
+        They begin with sample number `first`, where number 0 is at time 0.
+        """
+        numbers = first + np.arange(round(seconds * rate_hz))
+        t = numbers / rate_hz
         lag = np.arange(phases) / 3
         angle = 2 * np.pi * ((self.turns(t) + self.jumps(t))[:, None] - lag)
         wave = np.cos(angle)
@@ -89,6 +97,8 @@ class Signal:
             wave += share * np.cos(2 * np.pi * (hertz * t[:, None] - lag))
         for addition in self.additions:
             wave += addition(t[:, None], angle)
+        for at_s, share in self.spikes:
+            wave[(t >= at_s) & ((numbers - 1) / rate_hz < at_s), 0] += share
         if self.noise_db is not None:
             deviation = 10 ** (-self.noise_db / 20) / np.sqrt(2)
             wave += np.random.default_rng(self.seed).normal(0, deviation, wave.shape)
