@@ -1,4 +1,4 @@
-"""Chooses the channels, how they make one or three phases, and the nominal frequency."""
+"""Chooses the channels, and how they make one or three phases."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from gridfreq.conditioning import labels
+from gridfreq.conditioning.causes import why_no_wave
+from gridfreq.conditioning.nominal import choose_nominal as choose_nominal
 from gridfreq.conditioning.probe import Probe
 from gridfreq.formats.recording import Channel, Recording
 from gridfreq.model.errors import InputError
@@ -159,33 +161,5 @@ def choose_wiring(recording: Recording, probe: Probe, wanted: labels.Wanted | No
     if not probe.alive[:, indices].any():
         if wanted is not None and not probe.alive.any():
             recording.refuse_frequency_series()
-        wiring.warnings.append("a look at the chosen channels found no wave between 15 and 95 Hz")
+        wiring.warnings.append(why_no_wave(recording, indices))
     return wiring
-
-
-def choose_nominal(
-    recording: Recording, probe: Probe, indices: Indices, wanted: float | None
-) -> tuple[int, str]:
-    """50 or 60, and why."""
-    seen = probe.frequency_hz[:, indices][probe.alive[:, indices]]
-    about = float(np.median(seen)) if len(seen) else None
-    nearest = 50 if about is None or about < 55 else 60
-    clear = about is not None and abs(about - nearest) < 1.5
-    if wanted is not None:
-        if wanted not in (50, 60):
-            raise InputError(f"the nominal frequency must be 50 or 60, not {wanted!r}")
-        doubt = f", though the waveform is near {nearest} Hz" if clear and nearest != wanted else ""
-        return int(wanted), f"as given{doubt}"
-    stated = recording.nominal_hz
-    if stated in (50, 60):
-        if clear and nearest != stated:
-            return nearest, f"from the waveform, though the file states {stated:g} Hz"
-        return int(stated), "as the file states"
-    if about is None:
-        return nearest, "assumed"
-    if clear:
-        return nearest, "from the waveform"
-    return (
-        nearest,
-        f"the nearer to the waveform's {about:.0f} Hz; --nominal {110 - nearest} is the other choice",
-    )

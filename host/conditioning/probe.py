@@ -1,11 +1,13 @@
 """A quick look at every channel: is there a power-frequency wave, and what are its frequency and phasor?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gridfreq.common.spectrum import strongest_wave
+from gridfreq.common.spectrum import bridged, prominence, strongest_wave
+from gridfreq.conditioning import labels
 from gridfreq.formats.recording import Recording, Segment, chunk_rows, chunks
 from gridfreq.model.readings import Floats
 
@@ -16,6 +18,12 @@ _SEARCH_WINDOWS = 4000
 _LEAST_PURITY = 0.5
 _LEAST_COUNTS = 2
 _ENOUGH_RATE_HZ = 2000
+_CLEAR_PURITY = 0.8
+_FAINT_WINDOW_S = 2
+_FAINT_BAND_HZ = (40, 70)
+_FAINT_PURITY = 1e-4
+_LEAST_PROMINENCE = 20
+"""A wave that is not most of the power counts if it stands this far above the spectrum beside it."""
 
 
 @dataclass(frozen=True)
@@ -27,15 +35,18 @@ class Probe:
     """Peak value and angle at the window's middle; 0 where there is no wave."""
     purity: Floats
     """The wave's share of the power, offset aside."""
+    faint: bool = False
+    """Whether it took long windows to find the wave, under noise or harmonics."""
 
     @property
     def alive(self) -> NDArray[np.bool_]:
         return self.phasor != 0
 
 
-def _windows(segments: list[Segment], most: int) -> list[tuple[Segment, int, int]]:
-    sizes = np.array([(s.stop - s.first) * _WINDOW_S / max(s.end_s - s.start_s, _WINDOW_S) for s in segments])
-    counts = np.array([max(1, round((s.end_s - s.start_s) / _WINDOW_S)) for s in segments])
+def spread_windows(segments: list[Segment], most: int, window_s: float) -> list[tuple[Segment, int, int]]:
+    """Each window's segment, first row and stop."""
+    sizes = np.array([(s.stop - s.first) * window_s / max(s.end_s - s.start_s, window_s) for s in segments])
+    counts = np.array([max(1, round((s.end_s - s.start_s) / window_s)) for s in segments])
     ends = np.cumsum(counts)
     windows = []
     for pick in np.unique(np.linspace(0, ends[-1] - 1, most).round().astype(int)):
@@ -47,9 +58,10 @@ def _windows(segments: list[Segment], most: int) -> list[tuple[Segment, int, int
     return windows
 
 
-def _averaged(recording: Recording, segment: Segment, first: int, stop: int) -> tuple[Floats, float]:
+def _averaged(
+    recording: Recording, segment: Segment, first: int, stop: int, columns: Sequence[int]
+) -> tuple[Floats, float]:
     """A window's samples, averaged down to a few kilohertz, and their rate."""
-    columns = range(len(recording.channels))
     group = max(1, min(int(segment.rate_hz / _ENOUGH_RATE_HZ), (stop - first) // 64))
     # Of a very fast recording, the start of each group is enough.
     taken = min(group, chunk_rows(len(columns)), 1024)
@@ -67,27 +79,53 @@ def _averaged(recording: Recording, segment: Segment, first: int, stop: int) -> 
         times = recording.times_in(segment, first, stop).reshape(-1, group).mean(axis=1)
     if not segment.even:
         grid = np.linspace(times[0], times[-1], len(times))
-        samples = np.column_stack([np.interp(grid, times, column) for column in samples.T])
+        samples = np.column_stack([np.interp(grid, times, column) for column in bridged(samples).T])
     return samples, (len(times) - 1) / max(times[-1] - times[0], 1e-12)
 
 
-def _look(recording: Recording, windows: int) -> Probe:
+def look(
+    recording: Recording,
+    windows: Sequence[tuple[Segment, int, int]],
+    columns: Sequence[int],
+    faint: bool = False,
+) -> Probe:
+    """At some channels only. `faint` asks for a line in the spectrum, however small its share."""
     found = []
     with np.errstate(all="ignore"):
-        for segment, first, stop in _windows(recording.segments, windows):
-            samples, rate_hz = _averaged(recording, segment, first, stop)
+        for window in windows:
+            samples, rate_hz = _averaged(recording, *window, columns)
             if len(samples) < 8:
                 samples, rate_hz = np.zeros((8, samples.shape[1])), _ENOUGH_RATE_HZ
-            found.append(strongest_wave(samples, rate_hz))
-    frequency, phasor, purity = (np.array(column) for column in zip(*found, strict=True))
-    steps = np.array([channel.step for channel in recording.channels])
-    alive = (purity > _LEAST_PURITY) & (np.abs(phasor) > _LEAST_COUNTS * steps)
-    return Probe(frequency, np.where(alive, phasor, 0), purity)
+            if faint:
+                hertz, wave, share = strongest_wave(samples, rate_hz, _FAINT_BAND_HZ)
+                stands = (prominence(samples, rate_hz, hertz) > _LEAST_PROMINENCE) & (share > _FAINT_PURITY)
+            else:
+                hertz, wave, share = strongest_wave(samples, rate_hz)
+                stands = share > _LEAST_PURITY
+            found.append((hertz, wave, share, stands))
+    frequency, phasor, purity, alive = (np.array(column) for column in zip(*found, strict=True))
+    alive &= np.abs(phasor) > (1 + faint) * _LEAST_COUNTS * np.array(
+        [recording.channels[k].step for k in columns]
+    )
+    if faint:
+        alive &= alive.mean(axis=0) >= 0.2  # among many windows, noise has a line now and then
+    return Probe(frequency, np.where(alive, phasor, 0), purity, faint)
 
 
-def probe(recording: Recording) -> Probe:
-    seen = _look(recording, _WINDOWS)
-    more = _SEARCH_WINDOWS // len(recording.channels)
+def probe(recording: Recording, wanted: Sequence[int] | None = None) -> Probe:
+    """Looks harder if the `wanted` channels, or else all that may be voltages, show no clear wave."""
+    every = range(len(recording.channels))
+    if wanted is None:
+        wanted = [k for k in every if labels.kind(recording.channels[k]) in ("voltage", "unknown")] or every
+    own = list(wanted)
+    seen = look(recording, spread_windows(recording.segments, _WINDOWS, _WINDOW_S), every)
+    if (seen.purity * seen.alive)[:, own].max() > _CLEAR_PURITY:
+        return seen
+    more = _SEARCH_WINDOWS // len(every)
+    windows = spread_windows(recording.segments, min(_WINDOWS, more // 10 + 1), _FAINT_WINDOW_S)
+    faint = look(recording, windows, every, faint=True)
+    if faint.alive[:, own].mean() > seen.alive[:, own].mean():
+        return faint
     if seen.alive.any() or len(seen.alive) < _WINDOWS or more <= _WINDOWS:
         return seen
-    return _look(recording, more)
+    return look(recording, spread_windows(recording.segments, more, _WINDOW_S), every)

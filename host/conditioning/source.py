@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gridfreq.conditioning.choosing import choose_nominal, choose_wiring, unit_gains
-from gridfreq.conditioning.labels import Wanted
+from gridfreq.conditioning.choosing import choose_wiring, unit_gains
+from gridfreq.conditioning.labels import Wanted, find
 from gridfreq.conditioning.levels import Levels, survey
+from gridfreq.conditioning.nominal import choose_nominal, locked_warnings
 from gridfreq.conditioning.probe import probe
 from gridfreq.conditioning.resampling import BLOCK, Resampler
 from gridfreq.formats.opening import Input, name_of, naming, open_recording
@@ -53,7 +54,7 @@ class Source:
         self.origin_s = max(0, math.floor(self.start_s - LEAD_IN_S))
         """The time of the first sample of `blocks`: a whole second, so that angles keep their meaning."""
         _require_waveform(recording)
-        seen = probe(recording)
+        seen = probe(recording, None if channels is None else find(recording.channels, channels))
         wiring = choose_wiring(recording, seen, channels)
         self._indices, self._mix = wiring.indices, wiring.mix
         self.channels = [recording.channels[k] for k in wiring.indices]
@@ -63,6 +64,7 @@ class Source:
         self.notes = [*recording.notes, *wiring.notes, f"nominal {self.nominal_hz} Hz, {why}"]
         """What was chosen."""
         self.warnings = [*recording.warnings, *gap_warnings(recording), *wiring.warnings]
+        self.warnings += locked_warnings(recording, seen, wiring.indices, self.nominal_hz)
         self._settle_jitter()
         gains = unit_gains(self.channels)
         self._chosen = recording

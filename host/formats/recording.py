@@ -82,6 +82,12 @@ class Recording:
     """Whether the first of several three-phase sets is likely to be the main one."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    may_follow_mains: bool = False
+    """Whether the rate is only a stated one, of a recorder that may sample in step with the mains."""
+    rate_doubt: float = 0
+    """By what share the rate may be off, for the few digits that give it."""
+    others: list["Recording"] = field(default_factory=list)
+    """Other parts of the file, each with its own times. Channel numbers run on through them."""
 
     def set_rate(self, rate_hz: float) -> None:
         """Take all rows as evenly spaced."""
@@ -131,10 +137,10 @@ def counted(count: int, noun: str) -> str:
 class Spool:
     """Rows of numbers in a temporary file, so that text is parsed once and memory stays small."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, memory_bytes: int = 1 << 24) -> None:
         self.width = width
         self.rows = 0
-        self._file = tempfile.SpooledTemporaryFile(1 << 24)  # noqa: SIM115 (it lives as long as the spool)
+        self._file = tempfile.SpooledTemporaryFile(memory_bytes)  # noqa: SIM115 (it lives as long as the spool)
         weakref.finalize(self, self._file.close)
 
     def append(self, rows: Floats) -> None:
