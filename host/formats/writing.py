@@ -1,6 +1,6 @@
 """Writes a test signal as WAV, FLAC, CSV or COMTRADE, a block at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from gridfreq.common.replacing import replacing
 from gridfreq.formats.recording import LOWEST_RATE_HZ, chunks
 from gridfreq.model.errors import InputError
 from gridfreq.model.readings import Floats
-from gridfreq.model.signals import Curve, Signal, tone
+from gridfreq.model.signals import Signal
 
 BITS = (8, 12, 16, 24, 32)
 MOST_SAMPLES = 2**31 - 1
@@ -32,6 +32,8 @@ class Waveform:
     seconds: float
     phases: int = 1
     bits: int = 16
+    watch: Callable[[Floats], None] | None = None
+    """Is shown each block before it is rounded and clipped."""
 
     def __post_init__(self) -> None:
         if not LOWEST_RATE_HZ <= self.rate_hz <= HIGHEST_RATE_HZ:
@@ -50,30 +52,12 @@ class Waveform:
         top = 2 ** (self.bits - 1)
         with progress_bar("writing", self.rows) as advance:
             for first, stop in chunks(0, self.rows):
-                seconds, start_s = (stop - first) / self.rate_hz, first / self.rate_hz
-                parts = _parts_from(replace(self.signal, seed=self.signal.seed + first), start_s)
-                wave = np.sum(
-                    [part.sample(self.rate_hz, seconds, self.phases, None) for part in parts], axis=0
-                )
+                signal = replace(self.signal, seed=self.signal.seed + first)
+                wave = signal.sample(self.rate_hz, (stop - first) / self.rate_hz, self.phases, None, first)
+                if self.watch:
+                    self.watch(wave)
                 yield first, np.clip(np.rint(wave * top), -top, top - 1) / top
                 advance(stop)
-
-
-def _parts_from(signal: Signal, start_s: float) -> Iterator[Signal]:
-    """Signals that add up to this one from `start_s` on, since `Signal.sample` always begins at 0."""
-
-    def later(curve: Curve) -> Curve:
-        return lambda t: curve(t + start_s)
-
-    yield replace(
-        signal,
-        turns=later(signal.turns),
-        envelope=later(signal.envelope),
-        jumps=later(signal.jumps),
-        interference={},
-    )
-    for hertz, share in signal.interference.items():
-        yield Signal(later(tone(hertz).turns), level=signal.level * share)
 
 
 def _write_audio(path: Path, waveform: Waveform) -> None:
