@@ -1,25 +1,19 @@
-"""Runs a software method as an `Estimator`: time tags, ROCOF, and the validity rule that all share."""
+"""Runs a software method as an `Estimator`: time tags, ROCOF, bounds and validity."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from gridfreq.model.design import Design
 from gridfreq.model.errors import InputError
 from gridfreq.model.readings import Floats, Readings, Reason, wrap_degrees
+from gridfreq.model.software import bounds
 from gridfreq.model.software.method import HIGHEST_HZ, Method
 from gridfreq.model.software.streams import History, Values
-from gridfreq.model.software.witness import Witness
+from gridfreq.model.software.witness import Evidence, Witness
 
-DOUBT_HZ = 0.09
-"""The most that a valid reading may differ from the frequency that the waveform shows, that frequency's
-own bend included. A phase jump of one degree bends it by about as much."""
-LEVEL_BEND = 0.02
-"""The largest valid bend of the level, as a share of it: twice what 10 % modulation at 5 Hz gives."""
-
-_CHECKS_PER_CYCLE = 4
 _BLOCK = 1 << 13
 """Samples worked on at once, which bounds the memory."""
 
@@ -32,35 +26,24 @@ def _near(flags: Mask, reach: int) -> Mask:
     return counts[2 * reach + 1 :] > counts[: len(flags)]
 
 
-def _bend(values: Floats) -> Floats:
-    """The size of the second difference of the checks' values over half cycles. A steady trend has none."""
-    gap = _CHECKS_PER_CYCLE // 2
-    return np.pad(np.abs(values[: -2 * gap] - 2 * values[gap:-gap] + values[2 * gap :]), gap)
-
-
-def _largest_near(values: Floats) -> Floats:
-    """The largest of the checks' values within half a cycle of each."""
-    gap = _CHECKS_PER_CYCLE // 2
-    return sliding_window_view(np.pad(values, gap), 2 * gap + 1).max(axis=1)
-
-
 class SoftwareEstimator:
-    """One reading a sample, valid only if the waveform around it bears it out.
+    """One reading a sample, with bounds from the waveform around it.
 
-    Four times a cycle a `Witness` looks at the input. Any test that fails makes the readings within
-    a cycle of it invalid, so readings come out a few cycles after the method has made them.
+    A `Witness` looks at the input a few times a cycle. The bounds and the hard reasons look ahead, so
+    readings come out a few cycles after the method has made them.
     """
 
     def __init__(self, method: Method, phases: int) -> None:
         self.method = method
         self._phases = phases
-        self._witness = Witness(method)
-        self._stride = method.cycle // _CHECKS_PER_CYCLE
+        self._witnesses = [Witness(method, periods) for periods in method.witness_periods]
         self._shift = math.ceil(method.delay)
-        self._window = max(self._shift, self._witness.reach)
-        """A reading and its check depend on the samples this close to its instant."""
-        self._margin = max(method.cycle + 6 * self._stride, len(method.rocof_taps) // 2)
-        length = 2 * (self._margin + self._window)
+        self._window = max(self._shift, self._witnesses[0].reach)
+        """A reading and its hard reasons depend on the samples this close to its instant."""
+        self._reach, stride = max(self._window, self._witnesses[-1].reach), self._witnesses[-1].stride
+        self._ahead = max((bounds.REACH + 1) * stride + 2, len(method.rocof_taps) // 2)
+        self._behind = self._ahead + (bounds.MEMORY + 1) * stride
+        length = self._behind + self._ahead + 2 * self._reach
         self._waves, self._faults = History(length), History(length, False)
         self._frequencies, self._phasors = History(length, np.nan), History(length, np.nan)
 
@@ -70,9 +53,13 @@ class SoftwareEstimator:
 
     def process(self, samples: Floats, fault: Mask | None = None) -> Readings:
         """One reading for each sample. A sample that is not a finite number counts as a fault."""
+        return Readings.join([readings for readings, _ in self.examine(samples, fault)])
+
+    def examine(self, samples: Floats, fault: Mask | None = None) -> Iterator[tuple[Readings, bounds.Shown]]:
+        """What `process` gives, in blocks, each with what the waveform showed at its instants."""
         wave, fault = self._wave(samples, fault)
-        blocks = (slice(start, start + _BLOCK) for start in range(0, len(wave), _BLOCK))
-        return Readings.join([self._read(wave[block], fault[block]) for block in blocks])
+        for start in range(0, len(wave), _BLOCK):
+            yield self._read(wave[start : start + _BLOCK], fault[start : start + _BLOCK])
 
     def _wave(self, samples: Floats, fault: Mask | None) -> tuple[Values, Mask]:
         samples = np.asarray(samples, np.float64)
@@ -91,62 +78,73 @@ class SoftwareEstimator:
         a, b, c = samples.T
         return (2 * a - b - c) / 3 + 1j * ((b - c) / math.sqrt(3)), bad
 
-    def _read(self, wave: Values, fault: Mask) -> Readings:
-        method, count, margin = self.method, len(wave), self._margin
+    def _read(self, wave: Values, fault: Mask) -> tuple[Readings, bounds.Shown]:
+        method, count = self.method, len(wave)
         estimates = method.measure(wave)
         # The estimates to report, with a margin on both sides.
-        span = slice(self._window + self._shift, self._window + self._shift + count + 2 * margin)
-        report = slice(margin, margin + count)
+        begin = self._reach + self._shift
+        span = slice(begin, begin + self._behind + count + self._ahead)
+        report = slice(self._behind, self._behind + count)
         frequency = self._frequencies.extend(estimates.frequency_hz)[span]
         phasor = self._phasors.extend(
             np.full(count, np.nan) if estimates.phasor is None else estimates.phasor
         )
         phasor = phasor[span][report]
         instants = self._frequencies.start + np.arange(span.start, span.stop) - method.delay
-        quality, reason = self._judge(
-            self._waves.extend(wave), self._faults.extend(fault), instants, frequency
-        )
 
-        half = len(method.rocof_taps) // 2
+        wave = self._waves.extend(wave)
+        (checks, seen, shown), *longer = (
+            self._check(witness, wave, instants, frequency) for witness in self._witnesses
+        )
+        for _, _, other in longer:
+            shown = bounds.tighter(frequency, shown, other)
+        rocof = np.convolve(frequency, method.rocof_taps, "same")
+        bound_hz = bounds.frequency_bound_hz(frequency, shown)
+        reason = self._hard_reasons(seen, checks, self._faults.extend(fault), instants, frequency)
+        reason |= bounds.soft_reasons(bound_hz, checks)
+
         time_s = instants[report] / method.sample_rate_hz
-        return Readings(
+        readings = Readings(
             time_s,
             frequency[report],
-            np.convolve(frequency[margin - half : margin + count + half], method.rocof_taps, "valid"),
+            rocof[report],
             np.abs(phasor) / math.sqrt(2),
             wrap_degrees(np.degrees(np.angle(phasor)) - 360 * method.nominal_hz * time_s),
-            quality[report],
+            np.interp(instants[report], self._waves.start + self._reach + checks, seen.quality),
             reason[report],
+            frequency_bound_hz=bound_hz[report],
+            rocof_bound_hz_s=bounds.rocof_bound_hz_s(rocof, shown)[report],
         )
+        return readings, bounds.Shown(*(column[report] for column in shown))
 
-    def _judge(
-        self, wave: Values, fault: Mask, instants: Values, frequency: Floats
-    ) -> tuple[Floats, NDArray[np.uint8]]:
-        """The quality and `Reason` bits of the estimates, the first of which is `_window` into `wave`."""
-        first = self._waves.start + self._window
-        checks = np.arange(-first % self._stride, len(frequency), self._stride)
-        seen = self._witness.observe(wave, checks + self._window, frequency[checks])
+    def _check(
+        self, witness: Witness, wave: Values, instants: Values, frequency: Floats
+    ) -> tuple[NDArray[np.intp], Evidence, bounds.Shown]:
+        """The estimates that a witness checks, what it sees there, and what that shows at every one."""
+        first = self._waves.start + self._reach
+        checks = np.arange(-first % witness.stride, len(frequency), witness.stride)
+        seen = witness.observe(wave, checks + self._reach, frequency[checks])
+        shown = bounds.weigh(seen, self.sample_rate_hz / witness.stride)
+        return checks, seen, bounds.Shown(*(np.interp(instants, first + checks, each) for each in shown))
+
+    def _hard_reasons(
+        self, seen: Evidence, checks: NDArray[np.intp], fault: Mask, instants: Values, frequency: Floats
+    ) -> NDArray[np.uint8]:
+        """The `Reason` bits that no bound can outweigh. Each reaches a cycle beyond its cause."""
 
         def at_checks(failed: Mask) -> Mask:
             flags = np.zeros(len(frequency), bool)
             flags[checks] = failed
             return flags
 
-        shown_hz = np.interp(instants, first + checks, seen.frequency_hz)
-        bend_hz = _bend(seen.frequency_hz)
-        # Noise moves the witness and the method alike, but it also bends the witness's frequency.
-        doubt_hz = np.abs(frequency - shown_hz) + np.interp(instants, first + checks, _largest_near(bend_hz))
         tests = {
             Reason.WARM_UP: instants < self._window,
-            Reason.INPUT_FAULT: _near(fault, self._window)[self._window : -self._window],
+            Reason.INPUT_FAULT: _near(fault, self._window)[self._reach : -self._reach],
             Reason.LOW_SIGNAL: at_checks(seen.level_rms < Design.min_level),
             Reason.OUT_OF_RANGE: ~((frequency >= self.method.lowest_hz) & (frequency <= HIGHEST_HZ)),
-            Reason.LOW_QUALITY: at_checks(seen.quality < Design.min_quality) | (doubt_hz > DOUBT_HZ),
-            Reason.ABRUPT_CHANGE: at_checks(
-                (bend_hz > DOUBT_HZ) | (_bend(seen.level_rms) > LEVEL_BEND * seen.level_rms)
-            ),
+            Reason.LOW_QUALITY: at_checks(seen.quality < Design.min_quality),
         }
         reason = np.zeros(len(frequency), np.uint8)
         for cause, failed in tests.items():
             reason[_near(failed, self.method.cycle)] |= np.uint8(cause)
-        return np.interp(instants, first + checks, seen.quality), reason
+        return reason

@@ -20,6 +20,8 @@ class FourierZeroCrossing(ZeroCrossing):
         # These taps are not quite symmetric: their group delay at nominal is half a sample less than if so.
         self.filter_delay = self.cycle / 2 - 1
         self.delay += self.filter_delay
+        if periods >= 5:
+            self.witness_periods = (4, 8)
 
     def measure(self, wave: Values) -> Estimates:
         return super().measure(self._cosine(wave.real))

@@ -24,6 +24,8 @@ class Method:
 
     delay: float
     """Samples by which the instant that an estimate describes precedes the newest sample."""
+    witness_periods: tuple[int, ...] = (4,)
+    """The windows that the readings are checked over. A quiet method needs a longer one as well."""
 
     def __init__(self, nominal_hz: int, sample_rate_hz: float) -> None:
         self.nominal_hz = nominal_hz

@@ -81,6 +81,15 @@ def test_the_count_gives_each_intervals_mean_on_every_row_of_it(nominal, phases)
 
 def test_the_count_flags_only_the_interval_that_was_disturbed():
     estimator = create(COUNT)
-    readings = estimator.process(tone(50).stepped(15, 30).sample(estimator.sample_rate_hz, 30.2))
+    readings = estimator.process(tone(50).stepped(15, 120).sample(estimator.sample_rate_hz, 30.2))
     assert readings.valid.tolist() == [True, True, False, False, True, True]
     assert readings.reason[2] & Reason.ABRUPT_CHANGE
+
+
+@pytest.mark.parametrize("degrees", [0.05, -1, 20])
+def test_the_bound_of_the_count_covers_a_small_jump_and_is_tight_without_one(degrees):
+    readings = read(COUNT, tone(50.03).stepped(15, degrees), 20.2, after_s=0)
+    errors, bounds = np.abs(readings.frequency_hz - 50.03), readings.frequency_bound_hz
+    assert readings.valid.all() and (errors <= bounds).all()
+    assert errors[2] == pytest.approx(abs(degrees) / 3600, rel=0.1)
+    assert bounds[0] < 2e-5 and bounds[2] < 10 * errors[2]
