@@ -1,64 +1,51 @@
 """What a stream of rows amounts to: range, nadir, largest ROCOF, share valid and events."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from gridfreq.analysis.events import EXCURSION_HZ, Event, EventFinder, reasons
+from gridfreq.common.rounding import round_up
 from gridfreq.model.readings import Readings, Reason
 
-EXCURSION_HZ = 0.2
-"""A valid frequency this far from nominal is an event."""
+__all__ = ["EXCURSION_HZ", "MOST_EVENTS", "ROCOF_SPAN_S", "WARM_UP_S", "Event", "Summary", "reasons"]
+
 MOST_EVENTS = 1000
 """Further events are counted but not kept."""
+ROCOF_SPAN_S = 0.5
+WARM_UP_S = 0.8
+"""A method that takes longer to settle has failed to, which is an event."""
 
-_JOIN_S = 0.2
-_WARM_UP_S = 0.8
 _EVENTS_SHOWN = 8
-_LOW, _HIGH, _INVALID = "under-frequency", "over-frequency", "invalid"
 
 
-@dataclass
-class Event:
-    kind: str
-    """`under-frequency`, `over-frequency` or `invalid`."""
-    start_s: float
-    end_s: float
-    """The times of its first and last row."""
-    extreme_hz: float = math.nan
-    reason: int = 0
-    """The `Reason` bits of an invalid stretch."""
-
-    def __str__(self) -> str:
-        detail = reasons(self.reason) if self.kind == _INVALID else f"to {self.extreme_hz:.4f} Hz"
-        return f"{self.start_s:.3f} to {self.end_s:.3f} s: {self.kind}, {detail}"
-
-
-def reasons(bits: int) -> str:
-    """`Reason` bits in words. One cause often fails several tests, so only the most telling is named."""
-    for cause in (Reason.INPUT_FAULT, Reason.LOW_SIGNAL, Reason.LOW_QUALITY, Reason.ABRUPT_CHANGE):
-        if bits & cause:
-            bits = cause
-            break
-    names = (
-        str(cause.name).lower().replace("m_u", "m-u").replace("_", " ") for cause in Reason if bits & cause
-    )
-    return ", ".join(names)
+def _within(value: float, bound: float, decimals: int, unit: str) -> str:
+    """The bound of a value that is printed with so many decimals; nothing if it is unknown."""
+    wider = round_up(np.array(bound + abs(value - round(value, decimals))), decimals)
+    return f", within {wider:.{decimals}f} {unit}" if math.isfinite(bound) else ""
 
 
 class Summary:
-    """Only valid rows count towards the figures, which are NaN while there are none."""
+    """Only valid rows count towards the figures, which are NaN while there are none.
 
-    def __init__(self, nominal_hz: float, rate_hz: float) -> None:
-        self._nominal_hz, self._step_s = nominal_hz, 1 / rate_hz
+    The largest ROCOF is the change of frequency over `rocof_span_s`, whose middle is at `largest_rocof_s`.
+    That is the whole number of rows nearest to 500 ms, or the longest valid stretch if all are shorter.
+    """
+
+    def __init__(self, nominal_hz: float, rate_hz: float, warm_up_s: float = WARM_UP_S) -> None:
+        self._step_s = 1 / rate_hz
         self.rows = self.valid_rows = self.event_count = 0
-        self.nadir_hz = self.nadir_s = self.highest_hz = self.highest_s = math.nan
-        self.largest_rocof_hz_s = self.largest_rocof_s = math.nan
+        self.nadir_hz = self.nadir_s = self.nadir_bound_hz = self.highest_hz = self.highest_s = math.nan
+        self.largest_rocof_hz_s = self.largest_rocof_s = self.largest_rocof_bound_hz_s = math.nan
+        self.rocof_span_s = math.nan
         self.events: list[Event] = []
+        self._finder = EventFinder(nominal_hz, rate_hz, warm_up_s)
         self._total_hz = 0.0
-        self._latest: dict[str, Event] = {}
-        self._reason = 0
-        self._settled = False
+        self._reasons = np.zeros(256, np.int64)
+        """How many rows had each set of `Reason` bits."""
+        self._most_steps, self._steps = max(1, round(ROCOF_SPAN_S * rate_hz)), 1
+        self._recent = np.empty((3, 0))
+        """Time, frequency and bound of the last valid rows."""
 
     @property
     def mean_hz(self) -> float:
@@ -69,77 +56,70 @@ class Summary:
         return self.valid_rows / max(self.rows, 1)
 
     def add(self, rows: Readings) -> None:
-        valid = rows.valid
         self.rows += len(rows)
-        self._reason |= int(
-            np.bitwise_or.reduce(rows.reason[rows.reason & Reason.INPUT_FAULT == 0], initial=0)
-        )
-        # The warm-up at the start is no event.
-        warming = np.logical_and.accumulate(rows.reason & Reason.WARM_UP != 0) & (not self._settled)
-        warming &= rows.time_s < _WARM_UP_S
-        self._settled |= not warming.all()
-        deviation = np.where(valid, rows.frequency_hz - self._nominal_hz, 0)
-        masks = {
-            _INVALID: ~valid & ~warming,
-            _LOW: deviation < -EXCURSION_HZ,
-            _HIGH: deviation > EXCURSION_HZ,
-        }
-        found = [
-            event for kind, mask in masks.items() if mask.any() for event in self._runs(kind, rows[mask])
-        ]
+        self._reasons += np.bincount(rows.reason[rows.reason & Reason.INPUT_FAULT == 0], minlength=256)
+        found = self._finder.add(rows)
         self.event_count += len(found)
-        self.events += sorted(found, key=lambda event: event.start_s)[: MOST_EVENTS - len(self.events)]
-        if valid.any():
-            self._add_valid(rows[valid])
+        self.events += found[: MOST_EVENTS - len(self.events)]
+        rows = rows[rows.valid]
+        if len(rows):
+            self._add_range(rows)
+            # A method with no ROCOF of its own, such as a count over 10 s, may hold its frequency and leap.
+            self._add_rocof(rows[np.isfinite(rows.rocof_hz_s)])
 
-    def _add_valid(self, rows: Readings) -> None:
+    def _add_range(self, rows: Readings) -> None:
         self.valid_rows += len(rows)
         self._total_hz += float(rows.frequency_hz.sum())
         low, high = rows.frequency_hz.argmin(), rows.frequency_hz.argmax()
-        steep = np.nan_to_num(np.abs(rows.rocof_hz_s), nan=-1).argmax()
         if not rows.frequency_hz[low] >= self.nadir_hz:
             self.nadir_hz, self.nadir_s = float(rows.frequency_hz[low]), float(rows.time_s[low])
+            self.nadir_bound_hz = float(rows.frequency_bound_hz[low])
         if not rows.frequency_hz[high] <= self.highest_hz:
             self.highest_hz, self.highest_s = float(rows.frequency_hz[high]), float(rows.time_s[high])
-        rocof = float(rows.rocof_hz_s[steep])
-        if math.isfinite(rocof) and not abs(rocof) <= abs(self.largest_rocof_hz_s):
-            self.largest_rocof_hz_s, self.largest_rocof_s = rocof, float(rows.time_s[steep])
 
-    def _runs(self, kind: str, rows: Readings) -> list[Event]:
-        """The new events among rows of one kind. Rows close to the latest event extend it."""
-        apart_s = max(1.5 * self._step_s, 0 if kind == _INVALID else _JOIN_S)
-        starts = np.flatnonzero(np.diff(rows.time_s, prepend=-np.inf) > apart_s)
-        extreme = np.minimum if kind == _LOW else np.maximum
-        new = []
-        for start_s, end_s, hertz, bits in zip(
-            rows.time_s[starts].tolist(),
-            np.maximum.reduceat(rows.time_s, starts).tolist(),
-            extreme.reduceat(rows.frequency_hz, starts).tolist(),
-            np.bitwise_or.reduceat(rows.reason, starts).tolist(),
-            strict=True,
-        ):
-            event = self._latest.get(kind)
-            if event is None or start_s - event.end_s > apart_s:
-                event = self._latest[kind] = Event(
-                    kind, start_s, end_s, math.nan if kind == _INVALID else hertz
-                )
-                new.append(event)
-            event.end_s, event.reason = end_s, event.reason | bits
-            if kind != _INVALID:
-                event.extreme_hz = float(extreme(event.extreme_hz, hertz))
-        return new
+    def _add_rocof(self, rows: Readings) -> None:
+        known = self._recent.shape[1]
+        table = np.hstack([self._recent, [rows.time_s, rows.frequency_hz, rows.frequency_bound_hz]])
+        self._recent = table[:, -self._most_steps :].copy()
+        time_s, hertz, bound_hz = table
+        place = np.arange(len(time_s))
+        starts = np.where(np.diff(time_s, prepend=-np.inf) > 1.5 * self._step_s, place, 0)
+        back = np.minimum(place - np.maximum.accumulate(starts), self._most_steps)[known:]
+        steps = int(back.max(initial=0))
+        if steps < self._steps:
+            return
+        ends = known + np.flatnonzero(back == steps)
+        end = ends[np.abs(hertz[ends] - hertz[ends - steps]).argmax()]
+        start, span_s = end - steps, steps * self._step_s
+        rocof = float(hertz[end] - hertz[start]) / span_s
+        if steps > self._steps or not abs(rocof) <= abs(self.largest_rocof_hz_s):
+            self._steps, self.rocof_span_s = steps, span_s
+            self.largest_rocof_hz_s, self.largest_rocof_s = rocof, float(time_s[start] + time_s[end]) / 2
+            self.largest_rocof_bound_hz_s = float(bound_hz[start] + bound_hz[end]) / span_s
+
+    def _rocof_line(self) -> str:
+        rocof, span_s = self.largest_rocof_hz_s, self.rocof_span_s
+        span = f"{1000 * span_s:.3g} ms" if span_s < 0.9995 else f"{span_s:.6g} s"
+        if self._steps < self._most_steps:
+            span += " (the longest valid stretch)"
+        elif span_s > 1.1 * ROCOF_SPAN_S:
+            span += " (a higher rate of rows gives 500 ms)"
+        bound = _within(rocof, self.largest_rocof_bound_hz_s, 3, "Hz/s")
+        return f"largest ROCOF {rocof:+.3f} Hz/s at {self.largest_rocof_s:.3f} s, over {span}{bound}"
 
     def lines(self) -> list[str]:
         if not self.valid_rows:
-            return [f"none of the {self.rows} rows is valid ({reasons(self._reason or Reason.INPUT_FAULT)})"]
+            commonest = int(self._reasons.argmax()) or Reason.INPUT_FAULT
+            return [f"none of the {self.rows} rows is valid ({reasons(commonest)})"]
         percent = math.floor(1000 * self.valid_share) / 10
+        bound = _within(self.nadir_hz, self.nadir_bound_hz, 4, "Hz")
         lines = [
             f"{self.valid_rows} of {self.rows} rows valid ({percent:.1f} %)",
             f"frequency range {self.nadir_hz:.4f} to {self.highest_hz:.4f} Hz, mean {self.mean_hz:.4f} Hz",
-            f"nadir {self.nadir_hz:.4f} Hz at {self.nadir_s:.3f} s",
+            f"nadir {self.nadir_hz:.4f} Hz at {self.nadir_s:.3f} s{bound}",
         ]
         if math.isfinite(self.largest_rocof_hz_s):
-            lines.append(f"largest ROCOF {self.largest_rocof_hz_s:+.3f} Hz/s at {self.largest_rocof_s:.3f} s")
+            lines.append(self._rocof_line())
         lines.append(f"events: {self.event_count or 'none'}")
         lines += [f"  {event}" for event in self.events[:_EVENTS_SHOWN]]
         if self.event_count > _EVENTS_SHOWN:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridfreq.common.rounding import round_up
 from gridfreq.model.readings import Floats, Readings, reason_names
 
 COLUMNS = ("time_s", "frequency_hz", "rocof_hz_s", "magnitude_rms", "angle_deg", "quality", "valid")
@@ -19,13 +20,6 @@ _CELLS = {
     **dict(zip(COLUMNS, ("%.6f", "%.6f", "%.5f", "%.7g", "%.4f", "%.4f", "%d"), strict=True)),
     **{column: f"%.{decimals}f" for column, decimals in _BOUND_DECIMALS.items()},
 }
-
-
-def round_up(bound: Floats, decimals: int) -> Floats:
-    """The least numbers with so many decimals that are not below the bounds."""
-    scale = 10.0**decimals
-    nearest = np.rint(bound * scale)
-    return (nearest + (nearest / scale < bound)) / scale
 
 
 def _numbers(rows: Readings, column: str) -> Floats:
