@@ -77,6 +77,8 @@ def measure(
     raw: bool = False,
     engine: str = "model",
     architecture: str | None = None,
+    encoding: str | None = None,
+    timing: str | None = None,
 ) -> Measurement:
     """Measure a recording, or an array of shape (n,) or (n, channels) with its `sample_rate_hz`.
 
@@ -97,6 +99,8 @@ def measure(
         sample_rate_hz=sample_rate_hz,
         start_s=start_s,
         end_s=end_s,
+        encoding=encoding,
+        timing=timing,
     )
     if isinstance(method, str):
         estimator = create_estimator(source, method, profile, engine, architecture)

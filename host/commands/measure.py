@@ -117,7 +117,7 @@ def _measure_all(args: argparse.Namespace, folder: Path, out: TextIO | None) -> 
             advance(done + 1)
             if worked and out:
                 if done == failed:
-                    out.write(measurement_csv.HEADER.replace("\n", ",file\n"))
+                    out.write(measurement_csv.FULL_HEADER.replace("\n", ",file\n"))
                 _append(out, jobs[done].output, args.files[done])
             failed += not worked
     return failed

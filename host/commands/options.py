@@ -117,8 +117,8 @@ def measure_file(
             ):
                 if not summary.rows:
                     report(describe(source))
-                    out.write(measurement_csv.HEADER)
-                out.write(measurement_csv.format_rows(rows))
+                    out.write(measurement_csv.FULL_HEADER)
+                out.write(measurement_csv.format_rows(rows, measurement_csv.ALL_COLUMNS))
                 summary.add(rows)
                 if chart:
                     chart.add_rows(rows)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
@@ -15,7 +15,7 @@ from gridfreq.model.instrument.link import REPORT_WORDS, Settings, Status
 from gridfreq.model.instrument.timebase import CORRECTION_FRACTION, Lock
 from gridfreq.model.kernel import wrap
 from gridfreq.model.kernel.machine import Words
-from gridfreq.model.readings import Readings, wrap_degrees
+from gridfreq.model.readings import Floats, Readings, wrap_degrees
 
 _LONGEST_LOSS_S = 600
 _TRUSTED_S = 3000
@@ -39,6 +39,12 @@ class Update:
     """Bit k is relay stage k."""
     correction_ppm: float
     """How fast the sample clock runs, by the 1PPS or the trim."""
+    blocked: int | None = field(default=None, kw_only=True)
+    """Bit k is set while relay stage k cannot judge. None from a board that does not say."""
+    counts: Words = field(default_factory=lambda: np.zeros(1, np.int32), kw_only=True)
+    """Each report's sample count, which capture frames carry too."""
+    sampled_s: Floats = field(default_factory=lambda: np.zeros(1), kw_only=True)
+    """The instant of each of those samples, as `time_s`."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +103,8 @@ class Timeline:
                 Lock(Status.LOCK.of(status)),
                 Status.TRIPS.of(status),
                 named(members[-1].words)["correction"] * 2.0**-CORRECTION_FRACTION * 1e6,
+                counts=np.array([named(member.words)["count"] for member in members], np.int32),
+                sampled_s=np.array([member.strobe_s for member in members]) - self._setup.adc_delay_s,
             )
 
     def _place(self, report: Words) -> _Placed:

@@ -15,6 +15,7 @@ from gridfreq.formats.opening import open_recording
 from gridfreq.model.signals.scenarios import SCENARIOS
 
 HEADER = "time_s,frequency_hz,rocof_hz_s,magnitude_rms,angle_deg,quality,valid"
+HEADER += ",frequency_bound_hz,rocof_bound_hz_s,reason"
 
 
 @pytest.fixture
