@@ -130,17 +130,28 @@ class Expressions(Conditions):
             return typed(Word(builder, builder.read_state(owner, name)), split(getattr(owner, name))[1])
         described = getattr(type(owner), name, None)
         if isinstance(described, property) and not isinstance(owner, Format):
-            # One that reads state must be traced. One that does not may be any Python.
-            uses = builder.uses
-            try:
-                return self.inline(described.fget, [owner], {})
-            except KernelError:
-                if builder.uses != uses:
-                    raise
+            return self._inline_or(lambda: getattr(owner, name), described.fget, owner)
         if not hasattr(owner, name):
             kind = "a plain word" if isinstance(owner, Word) else type(owner).__name__
             raise KernelError(f"{kind} has no attribute {name!r}{suggestion(name, dir(owner))}")
         return lift(builder, getattr(owner, name), literal=inspect.ismodule(owner) or inspect.isclass(owner))
+
+    def _inline_or(self, plain: Callable[[], Any], function: Any, *args: Any) -> Any:
+        """A property or a `__getitem__` that uses state must be traced. Any other may be any Python."""
+        builder = self.builder
+        before = builder.uses, builder.effects
+        try:
+            return self.inline(function, list(args), {})
+        except KernelError:
+            if (builder.uses, builder.effects) != before:
+                raise
+        return lift(builder, plain())
+
+    def _has_state(self, owner: Any) -> bool:
+        held = getattr(owner, "__dict__", {}).items()
+        return any(
+            isinstance(each, Line) or (id(owner), name) in self.builder.assigned for name, each in held
+        )
 
     def set_attribute(self, owner: Any, name: str, value: Any) -> None:
         if isinstance(owner, Inputs | Fixed | Word | Line | Table):
@@ -178,7 +189,10 @@ class Expressions(Conditions):
             raise KernelError(f"expected a word, not {odd!r}") from None
 
     def _subscript(self, owner: Any, index: ast.expr) -> Any:
+        getter = getattr(type(owner), "__getitem__", None)
         if isinstance(owner, Line | Table):
+            if getter not in (Line.__getitem__, Table.__getitem__):
+                raise KernelError("a Line or a Table cannot have its own __getitem__: use another method")
             if not (isinstance(index, ast.BinOp) and isinstance(index.op, ast.Add | ast.Sub)):
                 return memories.read(self.builder, owner, self.value(index), 0)
             left, right = self.value(index.left), self.value(index.right)
@@ -187,8 +201,13 @@ class Expressions(Conditions):
                 return memories.read(self.builder, owner, left, more)
             return memories.read(self.builder, owner, self.arithmetic(index.op, left, right), 0)
         if isinstance(index, ast.Slice):
-            return owner[slice(*(end and self.value(end) for end in (index.lower, index.upper, index.step)))]
-        key = self.value(index)
+            key = slice(*(end and self.value(end) for end in (index.lower, index.upper, index.step)))
+        else:
+            key = self.value(index)
+        if inspect.isfunction(getter):
+            if varies(key) or self._has_state(owner):
+                return self.inline(getter, [owner, key], {})
+            return self._inline_or(lambda: owner[lower(key)], getter, owner, key)
         if varies(key):
             raise KernelError("only a Line or a Table can have a variable index")
         return lift(self.builder, owner[lower(key)])

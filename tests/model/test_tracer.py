@@ -5,6 +5,7 @@ import runpy
 import subprocess
 import sys
 import textwrap
+from collections import ChainMap
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from gridfreq.hdl.microcode import assemble
 from gridfreq.model.design import Design
 from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.formats import Sample
-from gridfreq.model.kernel import KernelError, emit, narrow
+from gridfreq.model.kernel import KernelError, Line, emit, narrow
 from gridfreq.model.kernel.machine import Machine
 from gridfreq.model.kernel.tracer import trace
 from support.imports import ROOT
@@ -175,3 +176,33 @@ def test_the_manuals_example_runs_as_a_script(tmp_path):
 def test_microcode_is_no_longer_than_in_version_0_1_0(method, profile, phases, instructions, clocks):
     code = assemble(trace(MeterProgram(Design(method, phases=phases, profile=profile)), Sample))
     assert len(code.instructions) <= instructions and code.clocks_per_sample <= clocks
+
+
+class Doubled:
+    def __init__(self):
+        self.line, self.names = Line(5), ChainMap({"shift": 1})
+
+    def __getitem__(self, age):
+        return self.line[age] << self.names["shift"]
+
+    def step(self, inputs, out):
+        self.line.push(inputs.x >> 1)
+        emit(out, self[3])
+        emit(out, self[inputs.y & 3])
+
+
+def test_an_objects_own_subscript_is_traced():
+    words = interpret(Doubled(), Pair, pairs())
+    assert np.array_equal(Machine(Doubled(), Pair).run(pairs()), words.ravel())
+
+
+class Backwards(Line):
+    def __getitem__(self, age):
+        return super().__getitem__(self.length - 1 - age)
+
+
+def test_a_line_with_its_own_subscript_is_refused():
+    source = Doubled()
+    source.line = Backwards(5)
+    with pytest.raises(KernelError, match="its own __getitem__"):
+        trace(source, Pair)
