@@ -17,25 +17,27 @@ DSP_BLOCKS = 4
 class MultiplyAccumulate(wiring.Component):
     """Adds `a * b` to `total`, modulo 2**64, three clocks after `add`. It takes a product every clock.
 
-    With `minus`, the product is subtracted. `start` above 0 sets the total to `2**start >> 2`, the half that
-    rounds a shift by `start - 1`. Give it with the first product, when no earlier one is under way.
+    The first factor is `base + a`, or with `minus` `base - a`, and does not wrap. `start` above 0 sets the
+    total to `2**start >> 2`, the half that rounds a shift by `start - 1`. Give it with the first product,
+    when no earlier one is under way.
 
     The product is four unsigned 16-bit products, each between registers so that it fills one DSP
     block, and a correction for the signs.
     """
 
     def __init__(self) -> None:
-        inputs = {"a": In(WORD), "b": In(WORD), "add": In(1), "minus": In(1), "start": In(6)}
+        inputs = dict.fromkeys(("a", "b", "base"), In(WORD)) | {"add": In(1), "minus": In(1), "start": In(6)}
         super().__init__(inputs | {"total": Out(ACCUMULATOR), "busy": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         half = WORD_BITS // 2
         a, b, correction = (Signal(WORD_BITS, reset_less=True, name=n) for n in ("x", "y", "correction"))
-        # The sign is a 33rd bit, so that the most negative word can be negated too.
+        # The sign is a 33rd bit, so that any sum or difference of two words fits.
         a_is_negative = Signal(reset_less=True)
         flipped = Cat(self.a, self.a[-1]) ^ self.minus.replicate(WORD_BITS + 1)
-        m.d.sync += [Cat(a, a_is_negative).eq(flipped + self.minus), b.eq(self.b)]
+        factor = Cat(1, self.base, self.base[-1]) + Cat(self.minus, flipped)
+        m.d.sync += [Cat(a, a_is_negative).eq(factor[1:]), b.eq(self.b)]
         m.d.sync += correction.eq(-(Mux(a_is_negative, b, 0) + Mux(b[-1], a, 0)))
         products = [Signal(WORD_BITS, reset_less=True, name=f"product{index}") for index in range(4)]
         for index, product in enumerate(products):
@@ -82,8 +84,7 @@ class Shifter(wiring.Component):
 class Divider(wiring.Component):
     """Restoring division, two bits a clock.
 
-    `start` takes `top`. Each later clock adds two bits to `quotient`, or only one if `last_is_odd`.
-    `bottom` must be held meanwhile.
+    `start` takes `top` and `bottom`. Each later clock adds two bits to `quotient`, or one if `last_is_odd`.
     """
 
     def __init__(self) -> None:
@@ -93,17 +94,19 @@ class Divider(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         remainder = Signal(WORD_BITS - 1, reset_less=True)
+        bottom = Signal(WORD_BITS - 1, reset_less=True)
         quotient = Signal(WORD_BITS - 1, reset_less=True)
         nothing, everything = Signal(reset_less=True), Signal(reset_less=True)
         rest, bits = remainder, []
         for _ in range(2):
             doubled = Cat(0, rest)
-            difference = doubled - self.bottom[:-1]
+            difference = doubled - bottom
             rest = Mux(difference[-1], doubled, difference)[: len(remainder)]
             bits.append(~nothing & (everything | ~difference[-1]))
         with m.If(self.start):
             m.d.sync += [
                 remainder.eq(self.top),
+                bottom.eq(self.bottom),
                 quotient.eq(0),
                 nothing.eq(self.top[-1] | self.bottom[-1] | (self.bottom == 0)),
                 everything.eq(self.top >= self.bottom),

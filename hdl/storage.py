@@ -1,6 +1,6 @@
-"""The processor's delay lines and tables, and the addressing that streams them to the multiplier."""
+"""The processor's delay lines and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from amaranth import Module, Mux, Signal, Value
@@ -32,10 +32,13 @@ def rom(values: Sequence[int], bits: int) -> Memory:
 
 
 class History(wiring.Component):
-    """Every delay line in one circular memory with one port; read data follows in the next clock.
+    """Every delay line in one circle of single-port memory; read data follows in the next clock.
 
     `offset` counts from a pointer that `advance` steps back, which ages every line by one sample.
     The memory needs no initial contents: the processor clears it after reset.
+
+    If `paired`, even and odd addresses are two banks, and the one that `offset` leaves free reads
+    `second_offset`. Should both be in one bank, only `offset` is read, or with `second_wins` only the second.
     """
 
     @staticmethod
@@ -43,35 +46,51 @@ class History(wiring.Component):
         """Whole blocks of RAM."""
         return -(-words // _BLOCK_WORDS) * _BLOCK_WORDS
 
-    def __init__(self, words: int) -> None:
-        self.depth = self.depth_for(max(words, 1))
+    def __init__(self, words: int, *, paired: bool = False) -> None:
+        self.depth, self.paired = self.depth_for(max(words, 1)), paired
         super().__init__(self._ports())
 
     def _ports(self) -> dict[str, wiring.Member]:
-        inputs = {"offset": In(range(self.depth)), "write": In(1), "write_data": In(WORD), "advance": In(1)}
-        return inputs | {"read_data": Out(WORD)}
+        ports = {"offset": In(range(self.depth)), "write": In(1), "write_data": In(WORD), "advance": In(1)}
+        if self.paired:
+            ports |= {"second_offset": In(range(self.depth)), "second_wins": In(1), "second_data": Out(WORD)}
+        return ports | {"read_data": Out(WORD)}
 
-    def _address(self, m: Module) -> Value:
+    def _addressing(self, m: Module) -> Callable[[Value], Value]:
+        """From an offset to its address."""
         pointer = Signal.like(self.offset)
         with m.If(self.advance):
             m.d.sync += pointer.eq(Mux(pointer == 0, self.depth - 1, pointer - 1))
-        beyond = pointer + self.offset
-        return Mux(beyond >= self.depth, beyond - self.depth, beyond)
+
+        def address(offset: Value) -> Value:
+            beyond = pointer + offset
+            return Mux(beyond >= self.depth, beyond - self.depth, beyond)
+
+        return address
+
+    def _bank(self, m: Module, name: str, depth: int, address: Value, write: Value) -> Value:
+        m.submodules[name] = memory = Memory(shape=WORD, depth=depth, init=[])
+        writer, reader = memory.write_port(), memory.read_port()
+        m.d.comb += [writer.addr.eq(address), writer.data.eq(self.write_data), writer.en.eq(write)]
+        m.d.comb += [reader.addr.eq(writer.addr), reader.en.eq(~writer.en)]
+        return reader.data
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.history = memory = Memory(shape=WORD, depth=self.depth, init=[])
-        address = Signal.like(self.offset)
-        m.d.comb += address.eq(self._address(m))
-        writer, reader = memory.write_port(), memory.read_port()
-        m.d.comb += [
-            writer.addr.eq(address),
-            writer.data.eq(self.write_data),
-            writer.en.eq(self.write),
-            reader.addr.eq(address),
-            reader.en.eq(~self.write),
-            self.read_data.eq(reader.data),
-        ]
+        address_of, address = self._addressing(m), Signal.like(self.offset)
+        m.d.comb += address.eq(address_of(self.offset))
+        if not self.paired:
+            m.d.comb += self.read_data.eq(self._bank(m, "history", self.depth, address, self.write))
+            return m
+        second, is_odd, was_odd = Signal.like(address), Signal(), Signal(reset_less=True)
+        m.d.comb += second.eq(address_of(self.second_offset))
+        m.d.comb += is_odd.eq(Mux(self.second_wins, ~second[0], address[0]))
+        m.d.sync += was_odd.eq(is_odd)
+        even, odd = (
+            self._bank(m, name, self.depth // 2, Mux(chosen, address, second)[1:], self.write & chosen)
+            for name, chosen in (("even_history", ~is_odd), ("odd_history", is_odd))
+        )
+        m.d.comb += [self.read_data.eq(Mux(was_odd, odd, even)), self.second_data.eq(Mux(was_odd, even, odd))]
         return m
 
 
@@ -79,17 +98,17 @@ class Histories(History):
     """A circle of `words` and a pointer for each meter, end to end in one memory.
 
     `meter` must be steady from the clock before it is used. `rewind` gives that meter's pointer its
-    first value. While `clearing`, `offset` is an address in the whole memory.
+    first value. While `clearing`, `offset` is an address in the whole memory. If `paired`, `words` is even.
     """
 
-    def __init__(self, words: int, meters: int) -> None:
+    def __init__(self, words: int, meters: int, *, paired: bool = False) -> None:
         self._words, self._meters = words, meters
-        super().__init__(words * meters)
+        super().__init__(words * meters, paired=paired)
 
     def _ports(self) -> dict[str, wiring.Member]:
         return super()._ports() | {"meter": In(range(self._meters)), "rewind": In(1), "clearing": In(1)}
 
-    def _address(self, m: Module) -> Value:
+    def _addressing(self, m: Module) -> Callable[[Value], Value]:
         m.submodules.pointers = pointers = Memory(shape=len(self.offset), depth=self._meters, init=[])
         writer, reader = pointers.write_port(), pointers.read_port()
         first = first_word(m, self.meter, self._meters, self._words)
@@ -100,10 +119,14 @@ class Histories(History):
             writer.data.eq(Mux(self.rewind | (pointer == first), last, pointer - 1)),
             writer.en.eq(self.rewind | self.advance),
         ]
-        # `last - pointer` is ready long before `offset`, which comes from the processor's adder.
-        start = Mux(self.clearing, 0, pointer)
-        wraps = ~self.clearing & (self.offset > (last - pointer)[: len(self.offset)])
-        return Mux(wraps, pointer - self._words + self.offset, start + self.offset)
+        # These are ready long before `offset`, which comes from the processor's adder.
+        start, room, wrapped = Mux(self.clearing, 0, pointer), last - pointer, pointer - self._words
+
+        def address(offset: Value) -> Value:
+            wraps = ~self.clearing & (offset > room[: len(offset)])
+            return Mux(wraps, wrapped + offset, start + offset)
+
+        return address
 
 
 class Tables(wiring.Component):

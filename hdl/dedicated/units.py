@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
-from gridfreq.hdl.arithmetic import WORD, Divider
+from gridfreq.hdl.arithmetic import Divider
 from gridfreq.hdl.dedicated.dataflow import Node
 from gridfreq.hdl.dedicated.ranges import ANY
 from gridfreq.hdl.dedicated.schedule import (
@@ -145,13 +145,10 @@ class Units:
             self._choose(tops, start[node], node.args[0])
             self._choose(bottoms, start[node], node.args[1])
             self._capture(node, divider.quotient)
-        bottom = Signal(WORD, reset_less=True)
-        with m.If(self._during([start[node] for node in quotients])):
-            m.d.sync += bottom.eq(bottoms.value(WORD_BITS))
         odd = [start[node] + 1 + divider_clocks(node) for node in quotients if node.number % 2]
         m.d.comb += [
             divider.top.eq(tops.registered(m, "top", WORD_BITS)),
-            divider.bottom.eq(bottom),
+            divider.bottom.eq(bottoms.registered(m, "bottom", WORD_BITS)),
             divider.start.eq(self._during([start[node] + 1 for node in quotients])),
             divider.last_is_odd.eq(self._during(odd)),
         ]

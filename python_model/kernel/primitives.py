@@ -110,7 +110,10 @@ class Line:
 
 
 def dot(taps: Table, line: Line, age: int = 0, stride: int = 1) -> Any:
-    """An FIR filter: the sum of `taps[k] * line[age + k * stride]`. The processor takes a clock a tap."""
+    """An FIR filter: the sum of `taps[k] * line[age + k * stride]`.
+
+    The processor takes a clock a tap, and for a long symmetric filter of odd stride half as many.
+    """
     total = sum(map(mul, taps.values, line.words_from(age, len(taps.values), stride)))
     return summed(total, taps.format, line.format)
 
@@ -118,7 +121,7 @@ def dot(taps: Table, line: Line, age: int = 0, stride: int = 1) -> Any:
 def correlate(first: Line, second: Line, lag: int, count: int, most: int) -> Any:
     """The sum of `first[k] * second[lag + k]` for k below `count`, which is 1 to the constant `most`.
 
-    The processor takes two clocks a term.
+    The processor takes a clock a term.
     """
     if not 1 <= count <= most:
         raise IndexError(count)

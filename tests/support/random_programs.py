@@ -169,6 +169,9 @@ class RandomProgram:
         for index in range(random.choice([0, 1, 2, 3])):
             shift = bits(random, 0, 24)
             values = [number(random) >> shift for _ in range(self._length())]
+            if sign := len(values) > 8 and values[0] % 3 - 1:  # symmetric or antisymmetric
+                values = [one + sign * twin >> 2 for one, twin in zip(values, values[::-1], strict=True)]
+                values[: len(values) // 2] = [sign * value for value in values[::-1][: len(values) // 2]]
             scope.tables.append(Memory(f"self.table{index}", len(values), max(map(abs, values))))
             lines.append(f"self.table{index} = Table({values})")
         stages = [f"Stage({number(random)})" for _ in range(random.randint(0, 2))]
