@@ -16,7 +16,9 @@ _SEGMENTS_SHOWN = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="COMTRADE, WAV, FLAC, CSV or TSV")
+    parser.add_argument(
+        "file", metavar="FILE", help="COMTRADE, SEL .cev, pcap, audio, CSV, TSV, .mat, .npy or .npz"
+    )
     add_source_arguments(parser)
 
 
@@ -51,13 +53,17 @@ def _channels(recording: Recording) -> Iterator[str]:
 
 def run(args: argparse.Namespace) -> int:
     with naming(args.file):
-        recording = open_recording(args.file, args.sample_rate, progress=True)
+        recording = open_recording(
+            args.file, args.sample_rate, progress=True, encoding=args.encoding, timing=args.timing
+        )
         if not recording.segments:
             recording.refuse_frequency_series()
         lines = [f"{args.file}: {recording.format}", *_timing(recording), *_channels(recording)]
+        for part in recording.others:
+            lines += ["", f"also: {part.format}", *_timing(part), *_channels(part)]
     try:
         source = Source(
-            args.file, recording, args.channels, args.nominal, args.start, args.end, progress=True
+            args.file, recording, args.channels, args.nominal, args.start, args.end, progress=True, brief=True
         )
         lines += ["measure would choose:", *(f"  {note}" for note in source.notes)]
         warnings = source.warnings

@@ -1,7 +1,7 @@
 """One pass over the chosen channels: their offset and peak, and which samples are missing or wild."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,11 @@ class Levels:
     missing: int
     wild: int
     first_bad_s: float
+    low: Floats = field(default_factory=lambda: np.zeros(0))
+    high: Floats = field(default_factory=lambda: np.zeros(0))
+    """The extremes of each channel."""
+    loudest: tuple[int, int] = (0, 0)
+    """Some rows among which the swing is largest."""
 
 
 def _extremes(recording: Recording, segment: Segment, indices: Sequence[int]) -> Iterator[Floats]:
@@ -62,7 +67,7 @@ def _extremes(recording: Recording, segment: Segment, indices: Sequence[int]) ->
         yield result
 
 
-def _part(recording: Recording, segment: Segment, first: int, stop: int) -> Segment:
+def part_of(recording: Recording, segment: Segment, first: int, stop: int) -> Segment:
     start_s, end_s = (float(recording.times_in(segment, row, row + 1)[0]) for row in (first, stop - 1))
     return replace(segment, first=first, stop=stop, start_s=start_s, end_s=end_s)
 
@@ -70,14 +75,14 @@ def _part(recording: Recording, segment: Segment, first: int, stop: int) -> Segm
 class _Cutter:
     """Collects the runs of good rows between bad ones."""
 
-    def __init__(self, recording: Recording) -> None:
-        self._recording = recording
+    def __init__(self, recording: Recording, shortest_s: float) -> None:
+        self._recording, self._shortest_s = recording, shortest_s
         self.stretches: list[Segment] = []
         self.first_bad_s = np.nan
 
     def begin(self, segment: Segment) -> None:
         self._segment, self._first = segment, segment.first
-        self._fewest = max(4, SHORTEST_S * segment.mean_rate_hz)
+        self._fewest = max(4, self._shortest_s * segment.mean_rate_hz)
 
     def cut(self, rows: NDArray[np.intp]) -> None:
         if not len(rows):
@@ -86,11 +91,13 @@ class _Cutter:
             self.first_bad_s = self._recording.times_in(self._segment, rows[0], rows[0] + 1)[0]
         firsts = np.append(self._first, rows[:-1] + 1)
         for run in np.flatnonzero(rows - firsts >= self._fewest):
-            self.stretches.append(_part(self._recording, self._segment, int(firsts[run]), int(rows[run])))
+            self.stretches.append(part_of(self._recording, self._segment, int(firsts[run]), int(rows[run])))
         self._first = rows[-1] + 1
 
 
-def survey(recording: Recording, indices: Sequence[int], progress: bool = False) -> Levels:
+def survey(
+    recording: Recording, indices: Sequence[int], progress: bool = False, shortest_s: float = SHORTEST_S
+) -> Levels:
     tables = []
     with np.errstate(all="ignore"), progress_bar("scanning", recording.rows, progress) as advance:
         for segment in recording.segments:
@@ -99,13 +106,19 @@ def survey(recording: Recording, indices: Sequence[int], progress: bool = False)
                 parts.append(part)
                 advance(part[6, 0])
             tables.append(np.array(parts))
-    low, high, mean, lasting = np.concatenate(tables).transpose(1, 0, 2)[:4]
+    low, high, mean, lasting, _, firsts, stops = np.concatenate(tables).transpose(1, 0, 2)
+    lowest, highest = np.fmin.reduce(low), np.fmax.reduce(high)
+    swings = np.nan_to_num(high / 2 - low / 2)
+    loudest = int(firsts[swings.max(axis=1).argmax(), 0]), int(stops[swings.max(axis=1).argmax(), 0])
+    if recording.duration_s < 3 * _CYCLE_S:
+        # The mean of a cycle and a bit is no offset.
+        mean = low / 2 + high / 2
     offset = np.array([np.median(m[np.isfinite(m)]) if np.isfinite(m).any() else 0 for m in mean.T])
     # An offset that wanders or steps is no spike.
     wander = np.nan_to_num(np.abs(mean - offset)).max()
     limit = min(WILD * lasting.max() + wander if lasting.max() else np.inf, 1e150)
 
-    cutter, peak, missing, wild = _Cutter(recording), np.zeros(len(indices)), 0, 0
+    cutter, peak, missing, wild = _Cutter(recording, shortest_s), np.zeros(len(indices)), 0, 0
     for segment, table in zip(recording.segments, tables, strict=True):
         cutter.begin(segment)
         for low, high, _, _, broken, first, stop in table:
@@ -119,6 +132,8 @@ def survey(recording: Recording, indices: Sequence[int], progress: bool = False)
             peak = np.maximum(peak, reach)
         cutter.cut(np.array([segment.stop]))
     # A small offset does no harm, and is not known well enough to be worth taking away.
-    small = np.abs(offset) < 0.2 * lasting.max(axis=0)
+    small = np.abs(offset) < 0.2 * (lasting if lasting.any() else swings).max(axis=0)
     peak, offset = peak + np.abs(offset) * small, np.where(small, 0, offset)
-    return Levels(offset, peak, cutter.stretches, missing, wild, float(cutter.first_bad_s))
+    return Levels(
+        offset, peak, cutter.stretches, missing, wild, float(cutter.first_bad_s), lowest, highest, loudest
+    )

@@ -18,6 +18,7 @@ _LONGEST_PREDICTION = 512
 _PREDICTOR_ORDER = 24
 _EDGE = 3
 """Samples, at the lower rate, that lean too much on what was predicted beyond an end."""
+_CUBIC_RATE_HZ = 2000
 _DELAY_TAPS = np.arange(-3, 5)
 
 
@@ -124,7 +125,7 @@ class Resampler:
 
     def _evened(self, stretch: Segment, first: int, stop: int) -> Iterator[Floats]:
         """Samples `first` to before `stop` of an even grid, from a spline through the rows' own times."""
-        from scipy.interpolate import CubicSpline
+        from scipy.interpolate import CubicSpline, make_interp_spline
 
         for start, end in chunks(first, stop, BLOCK):
             grid = stretch.start_s + np.arange(start, end) / stretch.rate_hz
@@ -135,8 +136,14 @@ class Resampler:
             rising = np.diff(np.maximum.accumulate(times), prepend=-np.inf) > 1e-3 / stretch.rate_hz
             if rising.sum() < 2:
                 yield np.zeros((len(grid), len(self._indices)))
-            else:
-                yield np.clip(CubicSpline(times[rising], self._read(low, high)[rising])(grid), -1, 1)
+                continue
+            times, samples = times[rising], self._read(low, high)[rising]
+            # With few samples a cycle a cubic loses some of the wave, but only it is safe on ragged steps.
+            steps = np.diff(times)
+            smooth = len(steps) > 16 and np.abs(np.diff(np.log(steps))).max() < 0.1
+            fine = smooth and stretch.mean_rate_hz < _CUBIC_RATE_HZ
+            spline = make_interp_spline(times, samples, 7) if fine else CubicSpline(times, samples)
+            yield np.clip(spline(grid), -1, 1)
 
     def _even(self, stretch: Segment, first: int, stop: int) -> Iterator[Floats]:
         if not stretch.even:
@@ -155,7 +162,7 @@ class Resampler:
 
         slow = min(own, rate)
         skew_s = float(np.abs(self._skews_s).max())
-        edge_s = _EDGE / slow + skew_s
+        edge_s = _EDGE / min(slow, stretch.mean_rate_hz) + skew_s
         first = max(first, math.ceil((stretch.start_s + edge_s) * rate))
         stop = min(stop, math.floor((stretch.end_s - edge_s) * rate) + 1)
         if stop <= first:

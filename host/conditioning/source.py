@@ -8,11 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridfreq.conditioning.choosing import choose_wiring, unit_gains
-from gridfreq.conditioning.labels import Wanted, find
-from gridfreq.conditioning.levels import Levels, survey
+from gridfreq.conditioning.clipping import clipped_channels, with_rails
+from gridfreq.conditioning.labels import Wanted, find, listed
+from gridfreq.conditioning.levels import SHORTEST_S, Levels, survey
+from gridfreq.conditioning.magnitudes import without_magnitudes
 from gridfreq.conditioning.nominal import choose_nominal, locked_warnings
-from gridfreq.conditioning.probe import probe
+from gridfreq.conditioning.parts import choose_part
+from gridfreq.conditioning.probe import Probe, probe
 from gridfreq.conditioning.resampling import BLOCK, Resampler
+from gridfreq.conditioning.scaling import scale_for_load
 from gridfreq.formats.opening import Input, name_of, naming, open_recording
 from gridfreq.formats.recording import LOWEST_RATE_HZ, Recording, chunks, counted
 from gridfreq.formats.timing import gap_warnings, jitter_is_real
@@ -26,11 +30,14 @@ HEADROOM = 2
 LEAST_SCALE_COUNTS = 512
 """With this full scale, a wave of two counts is still low signal."""
 FEWEST_CYCLES = 3.5
+FEWEST_FITTED_CYCLES = 1.15
+"""Of nominal: 1.2 cycles of a wave that is a little fast."""
 LEAD_IN_S = 1
 """At least this much before `start_s` is measured too, so that the estimator has locked."""
 LEAD_OUT_S = 0.3
 """And this much after `end_s`, to cover its latency."""
 LONGEST_GAPS_S = 3600
+_BRIEF_S = 1
 
 
 class Source:
@@ -45,7 +52,11 @@ class Source:
         start_s: float | None = None,
         end_s: float | None = None,
         progress: bool = False,
+        *,
+        brief: bool = False,
     ) -> None:
+        """`brief` admits a record that is too short for any method, but long enough for a fit."""
+        recording, channels = choose_part(recording, channels)
         self.name = name
         self.recording = recording
         self.duration_s = recording.duration_s
@@ -56,7 +67,9 @@ class Source:
         _require_waveform(recording)
         seen = probe(recording, None if channels is None else find(recording.channels, channels))
         wiring = choose_wiring(recording, seen, channels)
-        self._indices, self._mix = wiring.indices, wiring.mix
+        self._indices = wiring.indices
+        self.mix = wiring.mix
+        """Shape (phases, channels): the phases as sums of the channels."""
         self.channels = [recording.channels[k] for k in wiring.indices]
         self.unit = self.channels[0].unit
         self.phases = len(wiring.mix)
@@ -72,13 +85,44 @@ class Source:
             self._chosen = replace(
                 recording, read=lambda a, b, indices: recording.read(a, b, indices) * gains
             )
-        self._levels = survey(self._chosen, wiring.indices, progress)
-        self._require_enough()
-        peak = max(self._levels.peak.max(), (np.abs(self._mix) @ self._levels.peak).max())
+        self._levels = self._survey(seen, progress, brief)
+        self._require_enough(brief)
+        peak = max(self._levels.peak.max(), (np.abs(self.mix) @ self._levels.peak).max())
         least = LEAST_SCALE_COUNTS * (gains * [channel.step for channel in self.channels]).max()
-        self.scale = float(max(HEADROOM * peak, least, 1e-150)) if peak else 1.0
+        usual = float(max(HEADROOM * peak, least, 1e-150)) if peak else 1.0
+        self.scale = scale_for_load(self._chosen, self._indices, self.mix, usual, least)
         """The file's units in one full scale."""
+        self._overloaded = self.scale < usual
         self._describe(self._levels)
+        if self.scale < peak:
+            self.notes.append(
+                "that suits the load current, so the rows are invalid where the fault exceeds it"
+            )
+
+    def _survey(self, seen: Probe, progress: bool, brief: bool) -> Levels:
+        """Leaves out magnitudes, and puts the rail in place of clipped samples."""
+        indices = self._indices
+        self._chosen, magnitudes = without_magnitudes(self._chosen, indices, seen)
+        if magnitudes:
+            first, more = magnitudes[0], len(magnitudes) - 1
+            others = f", and in {counted(more, 'more place')}" if more else ""
+            end_s = first.end_s + 1 / first.mean_rate_hz
+            self.warnings.append(
+                f"magnitudes in place of samples from {first.start_s:.4f} to {end_s:.4f} s{others}; "
+                "the rows there are invalid"
+            )
+        shortest_s = 1 / 60 if brief and self.duration_s < _BRIEF_S else SHORTEST_S
+        levels = survey(self._chosen, indices, progress, shortest_s)
+        railed = with_rails(self._chosen, indices, levels) if levels.missing else None
+        if railed:
+            self._chosen, levels = railed, survey(railed, indices, progress, shortest_s)
+        clipped = clipped_channels(self._chosen, indices, levels) if seen.alive[:, indices].any() else []
+        if clipped or railed:
+            self.warnings.append(
+                f"the peaks of {listed(self.recording.channels, clipped or indices)} are clipped; "
+                "they are measured as they are, which lowers the magnitude and may widen the bounds"
+            )
+        return levels
 
     def _settle_jitter(self) -> None:
         segments = self.recording.segments
@@ -91,16 +135,20 @@ class Source:
         else:
             self.notes.append("the times are rounded or jittered; the samples are taken as evenly spaced")
 
-    def _require_enough(self) -> None:
+    def _require_enough(self, brief: bool) -> None:
         stretches = self._levels.stretches
         longest = max((s.end_s - s.start_s + 1 / s.rate_hz for s in stretches), default=0)
-        if longest * self.nominal_hz < FEWEST_CYCLES:
-            needed = f"{FEWEST_CYCLES:g} cycles ({1000 * FEWEST_CYCLES / self.nominal_hz:.0f} ms)"
-            if self.duration_s * self.nominal_hz < FEWEST_CYCLES:
-                raise InputError(
-                    f"is too short: it lasts {1000 * self.duration_s:.3g} ms, and {needed} are needed"
-                )
-            raise InputError(f"has too many gaps or missing samples: no unbroken stretch lasts {needed}")
+        fitted = brief and self.duration_s < _BRIEF_S
+        if longest * self.nominal_hz < (FEWEST_FITTED_CYCLES if fitted else FEWEST_CYCLES):
+            cycles = 1.2 if fitted else FEWEST_CYCLES
+            needed = f"{cycles:g} cycles ({1000 * cycles / self.nominal_hz:.0f} ms)"
+            if self.duration_s * self.nominal_hz >= cycles:
+                raise InputError(f"has too many gaps or missing samples: no unbroken stretch lasts {needed}")
+            fit = self.duration_s * self.nominal_hz >= FEWEST_FITTED_CYCLES
+            raise InputError(
+                f"is too short: it lasts {1000 * self.duration_s:.3g} ms, and {needed} are needed"
+                + ("; `gridfreq measure` with the model engine gives one reading, by a fit" if fit else "")
+            )
         held = sum(max(0, min(s.end_s, self.end_s) - max(s.start_s, self.start_s)) for s in stretches)
         gaps = self.end_s - self.start_s - held
         if gaps > max(LONGEST_GAPS_S, held):
@@ -130,7 +178,7 @@ class Source:
         """`(samples, fault)` at this rate, from `origin_s` to just after `end_s`. A gap is faulty zeros."""
         resampler = Resampler(self._chosen, self._indices, self._levels.offset, 1 / self.scale, rate_hz)
         stop = math.ceil((min(self.duration_s, self.end_s + LEAD_OUT_S) - self.origin_s) * rate_hz - 1e-6)
-        unmixed = np.array_equal(self._mix, np.eye(self.phases))
+        unmixed = np.array_equal(self.mix, np.eye(self.phases))
         done = 0
         with naming(self.name):
             for stretch in self._levels.stretches:
@@ -143,13 +191,43 @@ class Source:
                 )
                 for block in blocks:
                     yield from self._gap(done, first)
-                    samples = block if unmixed else block @ self._mix.T
-                    yield np.clip(samples, -1, 1), np.zeros(len(samples), bool)
+                    samples = block if unmixed else block @ self.mix.T
+                    over = (
+                        (np.abs(samples) >= 1).any(axis=1)
+                        if self._overloaded
+                        else np.zeros(len(samples), bool)
+                    )
+                    yield np.clip(samples, -1, 1), over
                     done = first = first + len(samples)
         # The resampler stops a few samples short of the file's end, which is no gap.
         last = self._levels.stretches[-1]
         if last.stop < self.recording.rows or done <= (last.start_s - self.origin_s) * rate_hz:
             yield from self._gap(done, stop)
+
+    def own_samples(self, most: int) -> tuple[Floats, Floats]:
+        """The times and the chosen channels of the longest stretch from `start_s` to `end_s`, as recorded.
+
+        If there are more than `most`, they are the means of groups.
+        """
+        stretch = max(
+            self._levels.stretches, key=lambda s: min(s.end_s, self.end_s) - max(s.start_s, self.start_s)
+        )
+        span_s = min(stretch.end_s, self.end_s) - max(stretch.start_s, self.start_s)
+        group = max(1, math.ceil(span_s * stretch.mean_rate_hz / most))
+        parts = [np.empty((0, 1 + len(self._indices)))]
+        with naming(self.name):
+            whole = stretch.stop - (stretch.stop - stretch.first) % group
+            for first, stop in chunks(stretch.first, whole, group * max(1, BLOCK // group)):
+                rows = np.column_stack(
+                    [
+                        self._chosen.times_in(stretch, first, stop),
+                        self._chosen.read(first, stop, self._indices),
+                    ]
+                )
+                parts.append(rows.reshape(-1, group, rows.shape[1]).mean(axis=1))
+        rows = np.concatenate(parts)
+        rows = rows[(rows[:, 0] >= self.start_s) & (rows[:, 0] <= self.end_s)]
+        return rows[:, 0], rows[:, 1:]
 
     def _gap(self, first: int, stop: int) -> Iterator[Block]:
         for start, end in chunks(first, stop, BLOCK):
@@ -192,9 +270,10 @@ def open_source(
     progress: bool = False,
     encoding: str | None = None,
     timing: str | None = None,
+    brief: bool = False,
 ) -> Source:
     """Open a file, or an array of shape (n,) or (n, channels). What is not given is chosen."""
     name = name_of(data)
     with naming(name):
         recording = open_recording(data, sample_rate_hz, progress, encoding=encoding, timing=timing)
-        return Source(name, recording, channels, nominal_hz, start_s, end_s, progress)
+        return Source(name, recording, channels, nominal_hz, start_s, end_s, progress, brief=brief)

@@ -68,6 +68,7 @@ def _split_cff(path: Path) -> tuple[bytes, int]:
             config = plain[opened : marker.start()]
         opened = marker.end() if marker[1].lower() == b"cfg" else None
         if marker[1].lower() == b"dat" and config is not None:
+            config = config.decode("utf-8", "replace").encode("utf-8-sig") if wide else config
             return config, len(plain[: marker.end()].decode().encode(encoding)) if wide else marker.end()
     raise InputError(
         "is no COMTRADE .cff: it lacks a '--- file type: CFG ---' section and a DAT section after it"
@@ -91,18 +92,34 @@ def _locate(path: Path) -> tuple[bytes, Path, int]:
     return config_path.read_bytes(), data_path, 0
 
 
+def _separator(lines: list[str], width: int) -> str | None:
+    """The standard has commas, but exports from spreadsheets and some relays do not."""
+    for mark in (";", ",", "\t", None):
+        counts = [len(line.split(mark)) for line in lines]
+        if max(counts) >= width and not (mark == "," and re.search(r"\d\t-?\d", lines[-1])):
+            return mark
+    if len(lines) > 1:
+        raise InputError(f"its data has too few values a line for {width - 2} analog channels")
+    return ","
+
+
 def _read_ascii(config: Config, path: Path, offset: int, progress: bool) -> _Data:
     width = 2 + len(config.analogs)
     largest = np.array([analog.largest for analog in config.analogs])
     spool, whole, last = Spool(width), True, None
+    mark: str | None = ","
     with progress_bar("reading", path.stat().st_size, progress) as advance:
         for block in text.line_blocks(path, offset, advance):
-            lines = [line for line in block if line.strip(" \t,") and not line.startswith("--")]
+            lines = [line for line in block if line.strip(" \t,;") and not line.startswith("--")]
             if not lines:
                 continue
-            if last is None and len(lines) > 1 and max(line.count(",") for line in lines) < width - 1:
-                raise InputError(f"its data has too few values a line for {width - 2} analog channels")
-            rows, last = text.parse_rows(lines, ",", range(width)), lines[-1]
+            if last is None:
+                mark = _separator(lines[:50], width)
+                # A spreadsheet's user may have put names over the columns.
+                if len(lines) > 1 and all(np.isnan(text.number(x)) for x in text.cells(lines[0], mark)[:2]):
+                    del lines[0]
+            comma = mark != "," and any("," in line for line in lines)
+            rows, last = text.parse_rows(lines, mark, range(width), comma), lines[-1]
             values = rows[:, 2:]
             # The 1991 form marks a missing value with 999999, and later ones with 99999 or nothing.
             values[((values == 99999) & ~(largest > 99999)) | ((values == 999999) & ~(largest > 1e6))] = (
@@ -111,7 +128,7 @@ def _read_ascii(config: Config, path: Path, offset: int, progress: bool) -> _Dat
             rows[~(np.abs(rows) < 1e100) | (rows == _NO_STAMP)] = np.nan
             whole &= not (values != np.rint(values))[np.isfinite(values)].any()
             spool.append(rows)
-    cut_short = last is not None and last.count(",") < width - 1
+    cut_short = last is not None and len(last.split(mark)) < width
     return _Data(spool.rows - cut_short, spool.read, whole, cut_short)
 
 
@@ -164,9 +181,16 @@ def _read_data(config: Config, path: Path, offset: int, progress: bool) -> _Data
     return _read_ascii(config, path, offset, progress)
 
 
-def read_comtrade(path: Path, rate_hz: float | None = None, progress: bool = False) -> Recording:
+def read_comtrade(
+    path: Path,
+    rate_hz: float | None = None,
+    progress: bool = False,
+    *,
+    encoding: str | None = None,
+    timing: str | None = None,
+) -> Recording:
     config_bytes, data_path, offset = _locate(path)
-    config = parse_config(text.decode(config_bytes))
+    config = parse_config(text.decode(config_bytes, encoding))
     data = _read_data(config, data_path, offset, progress)
     gains, offsets = np.array([(analog.gain, analog.offset) for analog in config.analogs]).T
 
@@ -193,5 +217,5 @@ def read_comtrade(path: Path, rate_hz: float | None = None, progress: bool = Fal
     if rate_hz is not None:
         recording.set_rate(rate_hz)
     elif data.rows:
-        set_timing(recording, config, lambda first, stop: data.read(first, stop, [0, 1]))
+        set_timing(recording, config, lambda first, stop: data.read(first, stop, [0, 1]), timing)
     return recording

@@ -34,11 +34,20 @@ class Config:
     data_type: str
     stamp_s: float
     """The unit of the timestamps."""
+    generated: bool = False
+    """Whether `gridfreq signal` wrote it, so that its rate is known to be true."""
+
+
+def _with_commas(lines: list[str]) -> list[str]:
+    """A spreadsheet may have saved the fields with semicolons or tabs, and the numbers with commas."""
+    counts = (re.match(r"\s*\d+A? *([,;\t]) *\d+[AD]", line, re.IGNORECASE) for line in lines[:4])
+    mark = next((found[1] for found in counts if found), ",")
+    return lines if mark == "," else [line.replace(",", ".").replace(mark, ",") for line in lines]
 
 
 class _Lines:
     def __init__(self, text: str) -> None:
-        numbered = list(enumerate(split_lines(text), 1))
+        numbered = list(enumerate(_with_commas(split_lines(text)), 1))
         self._lines = [(n, line) for n, line in numbered if line.strip(" \t,")][::-1]
         self._number, self._text = 0, ""
 
@@ -126,6 +135,7 @@ def _rates(lines: _Lines) -> list[tuple[float, int]]:
 
 def parse_config(text: str) -> Config:
     lines = _Lines(text)
+    generated = lines.peek()[:2] == ["gridfreq", "signal"]
     # The first line may be all commas, and then it is gone.
     nameless = re.fullmatch(r"\d+,\d+A,\d+D", ",".join(lines.peek()), re.IGNORECASE)
     year = [] if nameless else lines.take("its first line")[1:][-1:]
@@ -151,4 +161,4 @@ def parse_config(text: str) -> Config:
         raise lines.wrong(f"the data type: {', '.join(DATA_TYPES)}")
     multiplier = number(lines.peek()[0])
     stamp_s = (multiplier if 1e-12 < multiplier < 1e12 else 1) * (1e-9 if nanoseconds else 1e-6)
-    return Config(revision, analogs, status_count, nominal_hz, rates, fields[0].upper(), stamp_s)
+    return Config(revision, analogs, status_count, nominal_hz, rates, fields[0].upper(), stamp_s, generated)

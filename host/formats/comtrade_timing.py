@@ -1,23 +1,24 @@
-"""When each row of a COMTRADE record was sampled. Stated rates rule, and timestamps reveal the gaps."""
+"""When each row of a COMTRADE record was sampled. Stated rates rule, unless sound timestamps leave them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridfreq.formats.comtrade_config import Config
-from gridfreq.formats.recording import LOWEST_RATE_HZ, Recording, Segment, Spool, chunks
-from gridfreq.formats.timing import set_times, warn_of_restarts
+from gridfreq.formats.comtrade_stamps import Departure, departure, smoothed, stamp_times, steps_of
+from gridfreq.formats.comtrade_stamps import Marks as Marks
+from gridfreq.formats.recording import LOWEST_RATE_HZ, Recording, Segment, chunks
+from gridfreq.formats.timing import set_times, warn_of_doubt, warn_of_restarts
 from gridfreq.model.errors import InputError
 from gridfreq.model.readings import Floats
-
-Marks = Callable[[int, int], Floats]
-"""Sample number and timestamp of some rows, shape (n, 2), NaN where there is none."""
 
 MOST_PIECES = 200_000
 
 _SPLINE_RATE_HZ = 550
 """Pieces at different rates are joined by interpolation only if both are this fast."""
+_LOWEST_FOLLOWING_HZ = 80
+"""Four samples a cycle, of a relay that follows the mains down to 20 Hz."""
 
 
 @dataclass(frozen=True)
@@ -31,36 +32,12 @@ class _Piece:
     """Whether its time follows exactly from the piece before."""
 
 
-def _steps(counter: Floats) -> Floats:
-    """Differences of a counter that may wrap at 16, 31 or 32 bits."""
-    steps = np.diff(counter)
-    for size in (2.0**16, 2.0**31, 2.0**32):
-        wrapped = (steps < -size / 2) & (steps > -size) & (counter[:-1] < size)
-        steps[wrapped] += size
-    return steps
-
-
 def _without_blips(excess: Floats, tolerance: Floats | float) -> Floats:
     """A single wrong number jumps away and straight back, which is no gap."""
     limit = np.broadcast_to(tolerance, excess.shape)[1:]
     blips = np.flatnonzero((np.abs(excess[1:]) > limit) & (np.abs(excess[:-1] + excess[1:]) <= limit))
     excess[blips] = excess[blips + 1] = 0
     return excess
-
-
-def _stamp_times(marks: Marks, rows: int, stamp_s: float) -> Spool:
-    spool, elapsed = Spool(1), 0.0
-    spool.append(np.zeros(1))
-    for first, stop in chunks(0, rows - 1):
-        stamps = marks(first, stop + 1)[:, 1]
-        known = np.flatnonzero(np.isfinite(stamps))
-        if len(known) < max(2, len(stamps) / 2):
-            raise InputError("states no sample rate, and its timestamps are missing; give --sample-rate")
-        unwrapped = np.append(0, np.cumsum(_steps(stamps[known])))
-        counts = elapsed + np.interp(np.arange(1, len(stamps)), known, unwrapped)
-        spool.append(counts * stamp_s)
-        elapsed = counts[-1]
-    return spool
 
 
 def _last_samples(config: Config, rows: int) -> Floats:
@@ -85,17 +62,17 @@ class _Clock:
         self.stamps_rate_hz = 0.0
         """The rate that the timestamps give, if it is not the stated one."""
 
-    def _rate_of(self, sample: Floats) -> Floats:
+    def rate_of(self, sample: Floats) -> Floats:
         return self._rates[np.searchsorted(self._ends, sample, side="right")]
 
     def _skipped(self, numbers: Floats) -> Floats:
         """How many samples the numbering leaves out after each row."""
-        skipped = _without_blips(np.nan_to_num(_steps(numbers) - 1), 0.5)
+        skipped = _without_blips(np.nan_to_num(steps_of(numbers) - 1), 0.5)
         return np.maximum(skipped, 0) if (skipped == 0).mean() > 0.5 else skipped * 0
 
     def _excess(self, stamps: Floats, period: Floats) -> tuple[Floats, Floats]:
         """How much longer than `period` each step is by the timestamps (or NaN), and what counts as none."""
-        excess = _steps(stamps) * self._stamp_s - period
+        excess = steps_of(stamps) * self._stamp_s - period
         if np.isfinite(excess).mean() < 0.5:
             return excess * np.nan, period
         sizes = np.abs(excess[np.isfinite(excess)])
@@ -109,13 +86,13 @@ class _Clock:
         return _without_blips(excess, tolerance), tolerance
 
     def pieces(self) -> Iterator[_Piece]:
-        piece, sample = _Piece(0, 0, self._rate_of(np.zeros(1))[0], False), 0.0
+        piece, sample = _Piece(0, 0, self.rate_of(np.zeros(1))[0], False), 0.0
         yield piece
         for first, stop in chunks(0, self._rows - 1):
             numbers, stamps = self._marks(first, stop + 1).T
             skipped = self._skipped(numbers)
             samples = sample + np.append(0, np.cumsum(skipped + 1))
-            rates, sample = self._rate_of(samples), samples[-1]
+            rates, sample = self.rate_of(samples), samples[-1]
             period = 1 / rates[:-1]
             excess, tolerance = self._excess(stamps, period)
             stamped = np.isfinite(excess)
@@ -160,12 +137,42 @@ def _set_pieces(recording: Recording, pieces: list[_Piece]) -> None:
     recording.times, recording.duration_s = times, segment.end_s + 1 / earlier_hz
 
 
-def set_timing(recording: Recording, config: Config, marks: Marks) -> None:
+def _follow_stamps(recording: Recording, config: Config, marks: Marks, found: Departure | None) -> None:
+    """Time a record by its stamps, though it states rates."""
+    rates, ends = np.array([rate for rate, _ in config.rates]), _last_samples(config, recording.rows)
+    slower, faster = np.minimum(rates[1:], rates[:-1]), np.maximum(rates[1:], rates[:-1])
+    cuts = ends[:-1][(faster > 1.1 * slower) & (slower < _SPLINE_RATE_HZ)].astype(int).tolist()
+    lowest_hz = _LOWEST_FOLLOWING_HZ if rates.min() >= LOWEST_RATE_HZ else LOWEST_RATE_HZ
+    times = stamp_times(marks, recording.rows, config.stamp_s)
+    set_times(recording, times, cuts, lowest_hz)
+    if found is None:
+        recording.notes.append("the timestamps are used, as asked")
+        return
+    if found.resolution_s > 2e-6 and len(set(rates)) == 1 and not all(s.even for s in recording.segments):
+        recording.times = smoothed(recording, times, found.resolution_s)
+    low, high = (f"{100 * (1 / ratio - 1):+.3g}" for ratio in (found.most, found.least))
+    percent = low if low == high else f"{low} to {high}"
+    recording.warnings.append(
+        f"the timestamps differ from the stated sample rate by {percent} %, "
+        "as when a relay samples in step with the mains; they are used, and --timing rate ignores them"
+    )
+
+
+def set_timing(recording: Recording, config: Config, marks: Marks, timing: str | None = None) -> None:
     if not all(rate for rate, _ in config.rates):
+        if timing == "rate":
+            raise InputError("states no sample rate; leave out --timing, or give --sample-rate")
         recording.notes.append("no sample rate is stated, so the timestamps are used")
-        set_times(recording, _stamp_times(marks, recording.rows, config.stamp_s).column)
+        set_times(recording, stamp_times(marks, recording.rows, config.stamp_s))
+        warn_of_doubt(recording)
         return
     clock, pieces = _Clock(config, recording.rows, marks), []
+    with np.errstate(all="ignore"):
+        found = departure(recording, marks, clock.rate_of, config.stamp_s)
+    if timing == "timestamps" or (found and timing is None):
+        _follow_stamps(recording, config, marks, found)
+        return
+    recording.may_follow_mains = not config.generated
     with np.errstate(all="ignore"):
         for piece in clock.pieces():
             pieces.append(piece)
@@ -175,7 +182,10 @@ def set_timing(recording: Recording, config: Config, marks: Marks) -> None:
                 )
     _set_pieces(recording, pieces)
     warn_of_restarts(recording, clock.restarts_s)
-    if clock.stamps_rate_hz:
+    if found:
+        recording.warnings.append("the timestamps differ from the stated sample rate, which is used as asked")
+    elif clock.stamps_rate_hz:
         recording.warnings.append(
-            f"the timestamps suggest {clock.stamps_rate_hz:.6g} Hz, but the stated sample rate is used"
+            f"the timestamps suggest {clock.stamps_rate_hz:.6g} Hz, but the stated sample rate is used; "
+            "--timing timestamps uses them"
         )

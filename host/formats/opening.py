@@ -12,9 +12,12 @@ from numpy.typing import ArrayLike
 
 from gridfreq.formats import audio
 from gridfreq.formats.recording import MOST_CHANNELS, Channel, Recording
+from gridfreq.formats.text import check_encoding
 from gridfreq.model.errors import InputError
 
 Input = str | os.PathLike[str] | ArrayLike
+
+TIMINGS = ("rate", "timestamps")
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,11 @@ class Reader:
     """Which of the keywords `encoding` and `timing` the function takes too."""
 
 
-_COMTRADE = Reader("comtrade.read_comtrade", (".cfg", ".dat", ".cff", ".hdr", ".inf"))
+_COMTRADE = Reader(
+    "comtrade.read_comtrade", (".cfg", ".dat", ".cff", ".hdr", ".inf"), options=("encoding", "timing")
+)
 _AUDIO = Reader("audio.read_audio", audio.SUFFIXES, audio.MAGIC)
-_TABLE = Reader("table.read_table")
+_TABLE = Reader("table.read_table", options=("encoding", "timing"))
 READERS = (
     _COMTRADE,
     _AUDIO,
@@ -119,6 +124,11 @@ def open_recording(
 
     `encoding` is that of the file's text. `timing` is `rate` or `timestamps`, for a file that has both.
     """
+    check_encoding(encoding)
+    if timing not in (None, *TIMINGS):
+        raise InputError(f"the timing must be {' or '.join(TIMINGS)}, not {timing!r}")
+    if timing == "timestamps" and rate_hz is not None:
+        raise InputError("give a sample rate or ask for the timestamps, not both")
     if isinstance(data, str | os.PathLike):
         recording = _read_file(Path(data), rate_hz, progress, encoding=encoding, timing=timing)
     else:

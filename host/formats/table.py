@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from gridfreq.common.progress import progress_bar
-from gridfreq.common.spectrum import strongest_wave
-from gridfreq.formats import text
-from gridfreq.formats.recording import CHUNK_ROWS, Channel, Recording, Spool, counted
+from gridfreq.formats import labview, text
+from gridfreq.formats.columns import guess_unit, is_counter, time_column
+from gridfreq.formats.recording import CHUNK_ROWS, Channel, Recording, Segment, Spool, counted
+from gridfreq.formats.stated_rate import Statement, most_precise, settled
 from gridfreq.formats.table_layout import Layout, clock_seconds, find_layout, is_absent, is_comment, time_unit
-from gridfreq.formats.timing import set_times
+from gridfreq.formats.timing import set_times, warn_of_doubt
 from gridfreq.model.errors import InputError
 from gridfreq.model.readings import Floats
 
@@ -21,11 +22,6 @@ MOST_READINGS = 3_000_000
 """Of a frequency series, which is held in memory."""
 
 _HEAD_LINES = 2000
-_TIME_NAME = re.compile(
-    r"(?<![a-z])(time|zeit|temps|tempo|tiempo|tijd|czas)|stamp|время|时间"
-    r"|^(\d+\W)?(t|x|x-axis|millis|micros)$|^t[_ (\[/]|^(milli|micro|nano)?seconds?$",
-    re.IGNORECASE,
-)
 _DAY_S = 86400
 _FEWEST_ROWS = 12
 _NOT_TEXT = {
@@ -46,7 +42,7 @@ class _Table:
     """All columns that count, some of which may wrap."""
     dropped: int
     """Lines left out for having no time."""
-    stated_rate_hz: float | None
+    statements: Sequence[Statement]
 
 
 def _require_text(path: Path) -> None:
@@ -56,7 +52,9 @@ def _require_text(path: Path) -> None:
         if head.startswith(magic):
             raise InputError(f"is {kind}; save or unpack it as CSV")
     if text.is_binary(head):
-        raise InputError("is not a recording that gridfreq can read: it is not COMTRADE, audio or text")
+        raise InputError(
+            "is not a recording that gridfreq can read: it is not text, nor any format that it knows"
+        )
 
 
 class _ClockTimes:
@@ -84,7 +82,7 @@ def _sample_lines(block: list[str], layout: Layout) -> list[str]:
     alone = len(layout.columns) == 1 and layout.clock_column is None
     if alone and filled and len(filled) > 0.9 * (filled[-1] + 1):
         # In a single column, a rare blank line is an empty cell.
-        return [line.strip() or "nan" for line in block[: filled[-1] + 1]]
+        return [line if line.strip() else "nan" for line in block[: filled[-1] + 1]]
     return [block[k] for k in filled]
 
 
@@ -115,54 +113,6 @@ def _rows(layout: Layout, blocks: Iterator[list[str]]) -> Iterator[Floats]:
         yield np.delete(rows, words, axis=0)
 
 
-def _is_counter(values: Floats) -> bool:
-    values = values[np.isfinite(values)]
-    return len(values) > 2 and bool((np.diff(values) == 1).mean() > 0.9 and (values == np.rint(values)).all())
-
-
-def _rises(values: Floats) -> bool:
-    steps = np.diff(values[np.isfinite(values)])
-    return len(steps) > 0 and bool((steps >= 0).mean() > 0.9 and (steps > 0).sum() > min(2, len(steps) - 1))
-
-
-def _time_column(columns: list[Channel], head: Floats) -> int | None:
-    def is_named(channel: Channel) -> bool:
-        return time_unit(channel.unit) is not None or bool(_TIME_NAME.search(channel.name))
-
-    if len(columns) < 2:
-        return None
-    for k, channel in enumerate(columns):
-        stated = time_unit(channel.unit) is not None or bool(
-            re.search("time|millis|micros", channel.name.lower())
-        )
-        if is_named(channel) and _rises(head[:, k]) and (stated or not _is_counter(head[:, k])):
-            return k
-    # Of a very fast recording, the head may be less than a cycle, in which a wave rises too.
-    for k in range(min(2, len(columns) - 1)):
-        if _rises(head[:, k]) and not _is_counter(head[:, k]):
-            return k
-        if not _is_counter(head[:, k]):
-            break
-    return None
-
-
-def _guess_unit(recording: Recording, times: Floats) -> float:
-    """Seconds, unless only a smaller unit makes the waveform's frequency a grid's."""
-    step = float(np.median(times[8:] - times[:-8])) / 8 if len(times) > 16 else 0
-    if step > 0:
-        count = min(len(recording.channels), 16)
-        with np.errstate(all="ignore"):
-            per_row, _, purity = strongest_wave(recording.read(0, len(times), range(count)), 1, (0, 0.5))
-        found = per_row[purity > 0.1] / step
-        for name, unit in (("", 1), ("milliseconds", 1e-3), ("microseconds", 1e-6), ("nanoseconds", 1e-9)):
-            if (np.abs(found / unit - 55) < 15).any():
-                if name:
-                    recording.refuse_frequency_series()
-                    recording.notes.append(f"the time has no unit; the waveform shows that it is {name}")
-                return unit
-    return 1
-
-
 def _set_timing(recording: Recording, spool: Spool, column: int, channel: Channel) -> None:
     origin = spool.read(0, 1, [column])[0, 0]
 
@@ -170,27 +120,32 @@ def _set_timing(recording: Recording, spool: Spool, column: int, channel: Channe
         return spool.read(first, stop, [column])[:, 0] - origin
 
     named = {"millis": 1e-3, "micros": 1e-6}.get(channel.name.lower()) or time_unit(channel.name)
-    unit = time_unit(channel.unit) or named or _guess_unit(recording, stored(0, min(spool.rows, CHUNK_ROWS)))
+    unit = time_unit(channel.unit) or named or guess_unit(recording, stored(0, min(spool.rows, CHUNK_ROWS)))
     recording.notes.insert(0, f"time is column {channel}")
     set_times(recording, lambda first, stop: stored(first, stop) * unit)
 
 
-def _load(path: Path, use_time: bool, progress: bool) -> _Table:
+def _load(path: Path, use_time: bool, progress: bool, encoding: str | None = None) -> _Table:
     _require_text(path)
     with progress_bar("reading", path.stat().st_size, progress) as advance:
-        blocks = text.line_blocks(path, 0, advance)
-        lines = next(blocks) + next(blocks, [])
+        blocks: Iterator[list[str]] = text.line_blocks(path, 0, advance, encoding)
+        lines = text.records(next(blocks) + next(blocks, []))
+        blocks = map(text.records, blocks)
+        if labview.is_labview(lines):
+            lines, blocks = labview.as_table(lines), labview.without_headers(blocks)
         layout = find_layout(lines[:_HEAD_LINES])
         if not layout.columns:
             raise InputError("has times, but no column of samples")
         rows = _rows(layout, chain([lines[layout.first_line :]], blocks))
-        head, columns = next(filter(len, rows)), layout.columns
+        head, columns = next(filter(len, rows), None), layout.columns
+        if head is None:
+            raise InputError("holds no samples")
         time: int | None
         if layout.clock_column is None:
-            time = _time_column(columns, head)
+            time = time_column(columns, head, layout.stated_rate_hz)
         else:
             time, columns = 0, [Channel(layout.clock_column + 1, unit="s"), *columns]
-        counters = [k for k in range(len(columns)) if _is_counter(head[:, k])]
+        counters = [k for k in range(len(columns)) if is_counter(head[:, k])]
         numbers = next((k for k in counters if not (np.diff(head[:, k]) <= 0).any()), None)
         key = numbers if time is None else time if use_time else None
         spool, dropped = Spool(len(columns)), 0
@@ -198,7 +153,7 @@ def _load(path: Path, use_time: bool, progress: bool) -> _Table:
             keep = np.ones(len(block), bool) if key is None else np.isfinite(block[:, key])
             spool.append(block[keep])
             dropped += len(block) - int(keep.sum())
-    return _Table(spool, columns, time, numbers, counters, dropped, layout.stated_rate_hz)
+    return _Table(spool, columns, time, numbers, counters, dropped, layout.statements)
 
 
 def read_frequency_series(path: Path) -> tuple[Floats, Floats]:
@@ -224,8 +179,41 @@ def read_frequency_series(path: Path) -> tuple[Floats, Floats]:
     return (rows[:, 0] - origin) * (time_unit(table.columns[time].unit) or 1), rows[:, 1]
 
 
-def read_table(path: Path, rate_hz: float | None = None, progress: bool = False) -> Recording:
-    table = _load(path, rate_hz is None, progress)
+def _weigh_notes(recording: Recording, statements: Sequence[Statement]) -> None:
+    """The more precise of the time column and the notes gives the rate; if they disagree, the column."""
+    segments = recording.segments
+    if not statements or not segments or not all(segment.even for segment in segments):
+        return
+    stated, own_hz = most_precise(statements, []), segments[0].rate_hz
+    apart = abs(stated.rate_hz / own_hz - 1)
+    # An oscilloscope states the rate of its converter, and saves one sample of every few.
+    kept = stated.rate_hz / own_hz
+    if apart > 2 * (stated.doubt + 2 * recording.rate_doubt) + 1e-6:
+        if kept < 1.5:
+            recording.warnings.append(
+                f"{stated.words} disagrees with the times, which give {own_hz:.7g} Hz and are used; "
+                "--timing rate ignores them"
+            )
+        else:
+            recording.notes.append(f"the times give {own_hz:.7g} Hz and are used, not {stated.words}")
+    elif stated.doubt < recording.rate_doubt or apart < 1e-9:
+        recording.segments = [
+            Segment.at_rate(s.first, s.stop, s.start_s, stated.rate_hz) if apart > 1e-9 else s
+            for s in segments
+        ]
+        recording.duration_s += recording.segments[-1].end_s - segments[-1].end_s
+        recording.rate_doubt = min(stated.doubt, apart)
+
+
+def read_table(
+    path: Path,
+    rate_hz: float | None = None,
+    progress: bool = False,
+    *,
+    encoding: str | None = None,
+    timing: str | None = None,
+) -> Recording:
+    table = _load(path, rate_hz is None and timing != "rate", progress, encoding)
     spool, columns, time = table.spool, table.columns, table.time
     kept = [k for k in range(len(columns)) if k != time and k not in table.counters]
     if not kept:
@@ -238,11 +226,19 @@ def read_table(path: Path, rate_hz: float | None = None, progress: bool = False)
     recording = Recording("text table", channels, spool.rows, read, ranked=False)
     if table.dropped:
         recording.warnings.append(f"{counted(table.dropped, 'line')} without a readable time left out")
-    if rate_hz is None and time is not None and spool.rows:
+    if timing == "rate" and rate_hz is None and not table.statements:
+        raise InputError("states no sample rate; leave out --timing, or give --sample-rate")
+    if timing == "timestamps" and time is None:
+        raise InputError("has no column of rising times; leave out --timing")
+    if rate_hz is None and time is not None and spool.rows and timing != "rate":
         _set_timing(recording, spool, time, columns[time])
+        _weigh_notes(recording, () if timing else table.statements)
+        warn_of_doubt(recording)
         return recording
-    if rate_hz is None and table.stated_rate_hz:
-        rate_hz = table.stated_rate_hz
+    recording.may_follow_mains = True
+    if rate_hz is None and table.statements:
+        stated = settled(table.statements, recording.warnings)
+        rate_hz, recording.rate_doubt = stated.rate_hz, stated.doubt
         recording.notes.append(f"the sample rate, {rate_hz:.6g} Hz, is from the file's notes")
     if rate_hz is None:
         recording.refuse_frequency_series()
@@ -253,5 +249,7 @@ def read_table(path: Path, rate_hz: float | None = None, progress: bool = False)
     if time is None and table.numbers is not None and recording.segments:
         # Row numbers show where rows were lost.
         numbers, period_s, recording.segments = [table.numbers], 1 / rate_hz, []
+        doubt = recording.rate_doubt
         set_times(recording, lambda first, stop: spool.read(first, stop, numbers)[:, 0] * period_s)
+        recording.rate_doubt = doubt
     return recording

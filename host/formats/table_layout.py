@@ -4,12 +4,13 @@ import functools
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
 
 from gridfreq.formats.recording import MOST_CHANNELS, Channel
-from gridfreq.formats.text import SI_PREFIXES, cells, number
+from gridfreq.formats.stated_rate import Statement, find_statements, most_precise
+from gridfreq.formats.text import cells, number
 from gridfreq.model.errors import InputError
 
 TIME_UNITS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600}
@@ -18,22 +19,17 @@ _COMMENTS = ("#", "%", "//", "!", "*")
 _DELIMITERS = (";", "\t", "|", ",", None)
 _SAMPLED_LINES = 40
 _ERROR_CELL = re.compile(r"\s*#(N/A|DIV/0!|[A-Z]{3,5}[!?])")
-_ABSENT = re.compile(r"|-+|[+-]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
+_ABSENT = re.compile(r"|-+|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
 _UNREADABLE = "is not a recording that gridfreq can read"
 _CLOCK = re.compile(
     r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ]+|[\d./-]{6,10}[T ]+)?"
-    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
+    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:([AP])M|Z|UTC|[+-]\d\d:?\d\d)?"
 )
 _UNIT_IN_NAME = re.compile(
     r"(.*?)\s*(?:[(\[]\s*([^()\[\]]{1,12}?)\s*[)\]]|(?:[_/ ]|\bin )\s*([munµμ]?s|[km]?V|Hz))"
 )
 _UNIT = re.compile(
     r"[(\[]?([kmunµμ]?(s|sec|seconds?|v|volts?|a|amps?|amperes?|w|hz)|(milli|micro|nano)seconds?|pu|sequence)[)\]]?",
-    re.IGNORECASE,
-)
-_STATED_TIMING = re.compile(
-    r"(sampl(?:e|ing)[ _]?(?:rate|frequency)|\bfs\b|sampl(?:e|ing)[ _]?(?:interval|period)|delta_x|\bdt\b)"
-    r"\W{0,4}?(?:[(\[](\w+(?:/s)?)[)\]])?[\s\"':=,;]+(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?([a-zµμ]+)?",
     re.IGNORECASE,
 )
 
@@ -49,6 +45,8 @@ class Layout:
     clock_column: int | None
     """The index of a column of times of day."""
     stated_rate_hz: float | None
+    statements: Sequence[Statement] = ()
+    """All that the notes say of the rate."""
 
 
 def is_comment(line: str) -> bool:
@@ -69,7 +67,8 @@ def clock_seconds(cell: str) -> tuple[int, float]:
         day = date(*map(int, found.group(1, 2, 3))).toordinal() if found[1] else 0
     except ValueError:
         return 0, math.nan
-    return day, 3600 * int(found[4]) + 60 * int(found[5]) + float(found[6].replace(",", "."))
+    hour = int(found[4]) % 12 + 12 * (found[7] == "P") if found[7] else int(found[4])
+    return day, 3600 * hour + 60 * int(found[5]) + float(found[6].replace(",", "."))
 
 
 def time_unit(unit: str) -> float | None:
@@ -133,20 +132,35 @@ def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
     return name, unit.strip("()[]")
 
 
+def _heading_cells(line: str, delimiter: str | None, width: int) -> list[str]:
+    """A name with the delimiter in it, unquoted, must not push the others along."""
+    if delimiter is None:
+        row = cells(re.sub(r"\s+(?=[(\[])", "", line), None)
+        spaced = re.split(r"\s\s+|\t", line.strip())
+        return spaced if len(row) > len(spaced) == width else row
+    row = []
+    parts = cells(line, delimiter)
+    for cell in parts:
+        if row and len(parts) > width and re.search(r"[(\[][^)\]]*$", row[-1]) and re.search(r"[)\]]", cell):
+            row[-1] += delimiter + cell
+        else:
+            row.append(cell)
+    return [cell.strip() for cell in row]
+
+
 def _headings(above: list[str], delimiter: str | None, columns: list[int]) -> list[Channel]:
     """Names and units from the nearest lines above the samples that have a word over each column."""
     names: list[str] = []
     units: list[str] = []
     for line in above[::-1][:30]:
         line = line.lstrip("".join(_COMMENTS) + " ") if is_comment(line) else line
-        if delimiter is None:
-            line = re.sub(r"\s+(?=[(\[])", "", line)
-        row = [cell.strip() for cell in cells(line, delimiter)]
+        row = _heading_cells(line, delimiter, columns[-1] + 1)
         words = [row[k] if k < len(row) else "" for k in columns]
         given = [word for word in words if word]
         if (
             len(given) < max(1, len(words) / 2)
             or sum(_is_value(word, False) for word in given) > len(given) / 2
+            or (columns[0] > 0 and row[0].endswith(":"))
         ):
             continue
         all_units = sum(bool(_UNIT.fullmatch(word)) for word in given) > len(given) / 2
@@ -162,25 +176,29 @@ def _headings(above: list[str], delimiter: str | None, columns: list[int]) -> li
     return [Channel(k + 1, *_name_and_unit(name, unit)) for k, name, unit in pairs]
 
 
-def _stated_rate(lines: list[str], delimiter: str | None) -> float | None:
-    """A sample rate or interval among the notes that an instrument writes."""
-    for upper, lower in pairwise(lines):
-        titles = [cell.strip().lower() for cell in cells(upper, delimiter)]
-        if "increment" in titles and len(values := cells(lower, delimiter)) > titles.index("increment"):
-            interval = number(values[titles.index("increment")])
-            return 1 / interval if interval > 0 else None
-    for line in lines:
-        found = _STATED_TIMING.search(line.replace(",", " , ") if delimiter == "," else line)
-        if found and (value := float(found[3].replace(",", "."))):
-            unit = found[2] or found[4] or ""
-            value *= SI_PREFIXES.get(unit[0], 1) if len(unit) > 1 else 1
-            return value if re.search("rate|freq|fs", found[1], re.IGNORECASE) else 1 / value
-    return None
+def _after_notes(lines: list[str], sampled: list[str], delimiter: str | None, columns: list[int]) -> int:
+    """The line after notes such as "Points:,1000", which pass for samples that begin with an empty cell."""
+
+    def is_labelled(line: str) -> bool:
+        first = [*cells(line, delimiter), ""][0]
+        return not is_absent(first) and not _is_value(first, False) and not _is_value(first, True)
+
+    floor = 0
+    if columns[0] > 0 and not any(map(is_labelled, sampled)):
+        for k, line in enumerate(lines[:200]):
+            row = cells(line, delimiter)
+            if line.strip(" \t,;") and not is_labelled(line):
+                break
+            if row and row[0].strip() and not any(_is_value(row[n], False) for n in columns if n < len(row)):
+                floor = k + 1
+    return floor
 
 
-def _first_line(lines: list[str], delimiter: str | None, comma: bool, columns: list[int]) -> int | None:
+def _first_line(
+    lines: list[str], delimiter: str | None, comma: bool, columns: list[int], floor: int
+) -> int | None:
     """Where the samples begin."""
-    body = [k for k, line in enumerate(lines) if line.strip(" \t,;") and not is_comment(line)]
+    body = [k for k, line in enumerate(lines) if k >= floor and line.strip(" \t,;") and not is_comment(line)]
 
     @functools.cache
     def marks(n: int) -> str:
@@ -224,11 +242,14 @@ def find_layout(lines: list[str]) -> Layout:
     if not columns:
         raise InputError(f"{_UNREADABLE}: it has no column of numbers")
     prose = sum(len(re.findall(r"[^\W\d]{2,}", line)) for line in sampled) > len(columns) * len(sampled)
-    first = None if prose and delimiter is None else _first_line(lines, delimiter, comma, columns)
+    floor = _after_notes(lines, sampled, delimiter, columns)
+    first = None if prose and delimiter is None else _first_line(lines, delimiter, comma, columns, floor)
     if first is None:
         raise InputError(f"{_UNREADABLE}: its lines do not form columns of numbers")
     row = cells(sampled[0], delimiter)
     clock = next((k for k in columns if k < len(row) and not math.isnan(clock_seconds(row[k])[1])), None)
     above = [line for line in lines[:first] if line.strip()]
     channels = [c for c in _headings(above, delimiter, columns) if c.number - 1 != clock]
-    return Layout(delimiter, comma, first, channels, clock, _stated_rate(lines[: first + 20], delimiter))
+    statements = find_statements(lines[: first + 20], delimiter, comma)
+    stated_hz = most_precise(statements, []).rate_hz if statements else None
+    return Layout(delimiter, comma, first, channels, clock, stated_hz, statements)

@@ -28,6 +28,9 @@ _MARKS = (
 )
 _UNIT = re.compile(r"(?<=\d) ?([kmuμn]?)[sVA]$")
 _PADDING = "\0\x1a\ufeff"
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*+$')
+_CLOSE_QUOTE = re.compile(r'(?:[^"]|"")*+" *(?:[,;\t| ]|$)')
+_MOST_LINES_A_CELL = 20
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([ ,.'\u2019])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
 
@@ -63,8 +66,30 @@ def guess_encoding(data: bytes) -> str:
     return "cp1251"
 
 
-def decode(data: bytes) -> str:
-    return data.decode(guess_encoding(data), "replace")
+def check_encoding(encoding: str | None) -> None:
+    if encoding is None:
+        return
+    try:
+        plain = b"1,2\\u.\n\xff".decode(encoding, "replace").startswith("1,2\\u.\n")
+        known = plain or codecs.lookup(encoding).name.startswith(("utf-16", "utf-32"))
+    except (LookupError, TypeError, ValueError):
+        known = False
+    if not known:
+        raise InputError(f"{encoding!r} is no encoding that can be read; try shift-jis, euc-kr, cp866 or gbk")
+
+
+def encoding_of(data: bytes, given: str | None) -> str:
+    """The one given, unless a byte-order mark or the zeros of UTF-16 leave no doubt."""
+    guess = guess_encoding(data)
+    if given is None or guess.startswith(("utf-16", "utf-32", "utf-8-sig")):
+        return guess
+    if codecs.lookup(given).name.startswith(("utf-16", "utf-32")):
+        raise InputError(f"is not in {given}; leave out --encoding, or give another")
+    return given
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    return data.decode(encoding_of(data, encoding), "replace")
 
 
 def split_lines(text: str) -> list[str]:
@@ -80,12 +105,15 @@ def is_binary(data: bytes) -> bool:
 
 
 def line_blocks(
-    path: Path, offset: int = 0, advance: Callable[[float], object] = lambda done: None
+    path: Path,
+    offset: int = 0,
+    advance: Callable[[float], object] = lambda done: None,
+    encoding: str | None = None,
 ) -> Iterator[list[str]]:
     """All lines from a byte on, some thousands at a time. `advance` is told the bytes read."""
     with path.open("rb") as file:
         file.seek(offset)
-        encoding = guess_encoding(file.read(HEAD_BYTES))
+        encoding = encoding_of(file.read(HEAD_BYTES), encoding)
         file.seek(offset)
         with io.TextIOWrapper(file, encoding, "replace") as text:
             rest = ""
@@ -96,6 +124,23 @@ def line_blocks(
                 advance(file.tell())
                 yield lines
             yield [rest]
+
+
+def records(lines: list[str]) -> list[str]:
+    """With the lines joined that a line break within a quoted cell has parted."""
+    if '"' not in "".join(lines):
+        return lines
+    joined, k = [], 0
+    while k < len(lines):
+        line, k = lines[k], k + 1
+        while line.count('"') % 2 and _OPEN_QUOTE.search(line[-2000:]):
+            ahead = range(k, min(k + _MOST_LINES_A_CELL, len(lines)))
+            last = next((n for n in ahead if '"' in lines[n].replace('""', "")), None)
+            if last is None or not _CLOSE_QUOTE.match(lines[last]):
+                break
+            line, k = " ".join([line, *lines[k : last + 1]]), last + 1
+        joined.append(line)
+    return joined
 
 
 def cells(line: str, delimiter: str | None) -> list[str]:

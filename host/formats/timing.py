@@ -1,11 +1,12 @@
 """From a time for each row to segments: finds gaps and restarts, and sees through rounding and jitter."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gridfreq.formats.coarse_times import coarse_segments
 from gridfreq.formats.recording import (
     HIGHEST_RATE_HZ,
     LOWEST_RATE_HZ,
@@ -23,6 +24,7 @@ _NEIGHBOURS = 64
 _FASTEST_GRID_HZ = 200_000
 """Uneven samples are interpolated at no more than this rate."""
 _MOST_WARNINGS = 3
+_NOTABLE_DOUBT = 2e-4
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def _rounded(line: _Line) -> bool:
     return line.long_steps >= 4 and line.spread <= 1.05 * line.least_step
 
 
-def _breaks(times: Times, rows: int) -> Iterator[NDArray[np.intp]]:
+def _breaks(times: Times, rows: int, lowest_hz: float) -> Iterator[NDArray[np.intp]]:
     """The rows that do not follow on from the row before."""
     around = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
     for first, stop in chunks(0, rows - 1, 1 << 13):
@@ -81,7 +83,7 @@ def _breaks(times: Times, rows: int) -> Iterator[NDArray[np.intp]]:
         steps = np.diff(times(low, min(rows, stop + _NEIGHBOURS + 1)))
         own = steps[first - low : stop - low]
         usual = np.percentile(steps, 10)
-        odd = np.flatnonzero((own > 1.45 * usual) | (own < 0) | (own * LOWEST_RATE_HZ > 1))
+        odd = np.flatnonzero((own > 1.45 * usual) | (own < 0) | (own * lowest_hz > 1))
         near = np.sort(
             np.pad(steps, _NEIGHBOURS, "reflect")[odd[:, None] + first - low + _NEIGHBOURS + around]
         )
@@ -89,14 +91,14 @@ def _breaks(times: Times, rows: int) -> Iterator[NDArray[np.intp]]:
         # A simulator's step changes all the time; a long one is a gap only if it could hide part of a cycle.
         varying = (long > 2.5 * short) & (step < 1e-3)
         gap = (step > 1.45 * long) & ~varying
-        slow = (step * LOWEST_RATE_HZ > 1) & (short > 0)
-        coarse = (long == 0) & (step * LOWEST_RATE_HZ <= 1)
+        slow = (step * lowest_hz > 1) & (short > 0)
+        coarse = (long == 0) & (step * lowest_hz <= 1)
         yield first + 1 + odd[(gap & ~coarse) | slow | (step < -np.abs(long))]
     yield np.array([rows])
 
 
-def _segment(times: Times, first: int, stop: int, line: _Line) -> Segment | None:
-    if not 1 / HIGHEST_RATE_HZ <= line.step <= 1 / LOWEST_RATE_HZ:
+def _segment(times: Times, first: int, stop: int, line: _Line, lowest_hz: float) -> Segment | None:
+    if not 1 / HIGHEST_RATE_HZ <= line.step <= 1 / lowest_hz:
         return None
     rate_hz = 1 / line.step
     # A round rate is the true one if the times cannot tell the two apart.
@@ -114,8 +116,24 @@ def _segment(times: Times, first: int, stop: int, line: _Line) -> Segment | None
     return Segment(first, stop, start_s, end_s, grid_hz, even=False)
 
 
-def set_times(recording: Recording, times: Times) -> None:
-    """Divide a recording into segments by the time of each row."""
+def _divided(
+    times: Times, rows: int, whole: _Line, cuts: Sequence[int], lowest_hz: float
+) -> Iterator[Segment | None]:
+    first = 0
+    for stops in [np.array([rows])] if _rounded(whole) else _breaks(times, rows, lowest_hz):
+        if len(stops) and len(cuts):
+            stops = np.union1d(stops, [cut for cut in cuts if first < cut < stops[-1]]).astype(int)
+        firsts = np.append(first, stops)
+        for k in np.flatnonzero(np.diff(firsts) >= _FEWEST_ROWS):
+            a, b = int(firsts[k]), int(stops[k])
+            yield _segment(times, a, b, whole if b - a == rows else _fit(times, a, b), lowest_hz)
+        first = firsts[-1]
+
+
+def set_times(
+    recording: Recording, times: Times, cuts: Sequence[int] = (), lowest_hz: float = LOWEST_RATE_HZ
+) -> None:
+    """Divide a recording into segments by the time of each row, and before each row of `cuts`."""
     recording.times, rows = times, recording.rows
     if rows < 2:
         return
@@ -126,13 +144,16 @@ def set_times(recording: Recording, times: Times) -> None:
             raise InputError("its times are too large to be seconds; --sample-rate ignores them")
         if whole.largest_step <= 0:
             raise InputError("its times do not advance; give --sample-rate")
-        found, first = [], 0
-        for stops in [np.array([rows])] if _rounded(whole) else _breaks(times, rows):
-            firsts = np.append(first, stops)
-            for k in np.flatnonzero(np.diff(firsts) >= _FEWEST_ROWS):
-                a, b = int(firsts[k]), int(stops[k])
-                found.append(_segment(times, a, b, whole if b - a == rows else _fit(times, a, b)))
-            first = firsts[-1]
+        coarse = coarse_segments(times, rows) if whole.repeats >= 4 and not len(cuts) else None
+        found: list[Segment | None]
+        if coarse:
+            found = [s for s in coarse.segments if lowest_hz <= s.rate_hz <= HIGHEST_RATE_HZ]
+            recording.rate_doubt = coarse.doubt
+            recording.notes.append("the times have few digits; the samples are taken as evenly spaced")
+        else:
+            found = list(_divided(times, rows, whole, cuts, lowest_hz))
+            if len(found) == 1 and found[0] and found[0].even:
+                recording.rate_doubt = whole.scatter / whole.step * 7 / rows**1.5
     shift, free_s, restarts_s = -origin, 0.0, []
     for segment in filter(None, found):
         if segment.first == 0:
@@ -149,6 +170,14 @@ def set_times(recording: Recording, times: Times) -> None:
     warn_of_restarts(recording, restarts_s)
     stray_end = recording.segments and rows - recording.segments[-1].stop < _FEWEST_ROWS
     recording.duration_s = float(free_s if stray_end else max(free_s, (last + shift) * rows / (rows - 1)))
+
+
+def warn_of_doubt(recording: Recording) -> None:
+    if recording.segments and recording.rate_doubt > _NOTABLE_DOUBT:
+        recording.warnings.append(
+            f"the times give the sample rate, {recording.segments[0].rate_hz:.7g} Hz, and so the frequency, "
+            f"only to about {100 * recording.rate_doubt:.2g} %; --sample-rate gives it exactly"
+        )
 
 
 def warn_of_restarts(recording: Recording, times_s: list[float]) -> None:
