@@ -10,7 +10,6 @@ import numpy as np
 
 from gridfreq.analysis.scoring import Scoreboard
 from gridfreq.common.replacing import replacing
-from gridfreq.model.readings import Floats
 from gridfreq.output.measurement_csv import text_cell
 
 _HEADER = ("method", "valid", "mean Hz", "bias mHz", "rms mHz", "worst mHz", "worst of all rows")
@@ -50,16 +49,8 @@ def write_csv(comparison: Scoreboard, out: TextIO) -> None:
     out.writelines((row % tuple(line)).replace("nan", "") for line in values)
 
 
-def _limits(errors_mhz: Floats) -> tuple[float, float]:
-    """Room for these errors and for zero."""
-    finite = errors_mhz[np.isfinite(errors_mhz)]
-    low, high = finite.min(initial=0), finite.max(initial=0)
-    room = max(0.15 * (high - low), 0.05)
-    return low - room, high + room
-
-
 def plot(comparison: Scoreboard, path: str | Path) -> None:
-    """Every method's valid frequency, and below it each one's difference from the reference."""
+    """Every method's valid frequency, and below it each one's difference from the reference, and bound."""
     from matplotlib import colormaps
 
     from gridfreq.output import figure_style
@@ -71,7 +62,8 @@ def plot(comparison: Scoreboard, path: str | Path) -> None:
         ["Frequency (Hz)", *methods], Path(comparison.source.name).name, heights
     )
     figure.set_figheight(1.2 + sum(heights))
-    many = colormaps["tab20"]([*range(0, 20, 2), *range(1, 20, 2)])
+    # Without the greys, whose band would look invalid.
+    many = colormaps["tab20"]([k for k in (*range(0, 20, 2), *range(1, 20, 2)) if k not in (14, 15)])
     colours = figure_style.COLOURS if len(methods) < 7 else [tuple(colour) for colour in many]
     for method, panel, colour in zip(methods, panels, cycle(colours)):
         rows, errors = comparison.readings[method], comparison.errors_mhz(method)
@@ -82,7 +74,10 @@ def plot(comparison: Scoreboard, path: str | Path) -> None:
         overview.plot(time_s, valid_hz, color=colour, lw=0.9, zorder=height)
         panel.plot(time_s, np.where(settled, errors, np.nan), color=colour, lw=0.8)
         # Invalid readings can be anywhere, so they set the scale only if there are no others.
-        panel.set_ylim(_limits(errors[rows.valid if rows.valid.any() else settled]))
+        scaled = np.append(errors[rows.valid if rows.valid.any() else settled], 0)
+        bounds = np.where(rows.valid, 1000 * rows.frequency_bound_hz, np.nan)
+        figure_style.band(panel, time_s, -bounds, bounds, colour)
+        panel.set_ylim(figure_style.limits(scaled, bounds, 0.1))
         full_height = panel.get_xaxis_transform()
         panel.fill_between(
             time_s, 0, 1, where=~rows.valid, color=figure_style.INVALID, lw=0, transform=full_height
@@ -92,8 +87,8 @@ def plot(comparison: Scoreboard, path: str | Path) -> None:
     if comparison.has_truth:
         overview.plot(time_s, comparison.reference_hz, "k--", lw=0.8, zorder=4, label="true")
         overview.legend(loc="upper right", frameon=False)
-    title = f"Difference from {_reference(comparison)} in mHz, each to its own scale; grey is not valid"
-    panels[0].set_title(title, fontsize=9, loc="left")
+    title = f"Difference from {_reference(comparison)} in mHz, each to its own scale"
+    panels[0].set_title(f"{title}; the band is its bound, and grey is not valid", fontsize=9, loc="left")
     if len(time_s) > 1:
         overview.set_xlim(time_s[0], time_s[-1])
     with replacing(path) as scratch:

@@ -27,6 +27,8 @@ MEMORY = 2 * _USUAL
 
 _NOISE = 1.9
 """The least doubt, over the usual roughness: noise may be smooth for a moment."""
+_MOST_LULL = 3
+"""But only by so much, so a roughness that was usual through a run of events does not outlast them."""
 _FLOOR_HZ = 0.0002
 """For the rounding of 16-bit samples, whose slow part moves the witness and the method alike."""
 _MISTUNING = 1.03
@@ -68,7 +70,7 @@ def weigh(seen: Evidence, checks_hz: float) -> Shown:
     peak = sliding_window_view(np.pad(rough, _PEAK), 2 * _PEAK + 1).max(axis=1)
     droop = seen.spread / 2 * _bend(hertz, 2) / 2**2
     hertz = hertz - droop
-    doubt = np.maximum(peak, _NOISE * _usual(rough)) + _FLOOR_HZ
+    doubt = np.clip(_NOISE * _usual(rough), peak, _MOST_LULL * peak) + _FLOOR_HZ
     speed = max(_BEAT * checks_hz, 2 * np.pi * _SLOWEST_BEAT_HZ)
     return Shown(hertz, doubt, np.pad(hertz[4:] - hertz[:-4], 2) * checks_hz / 4, speed * doubt)
 
