@@ -3,8 +3,10 @@
 import argparse
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from gridfreq.commands.options import require_distinct, say
 from gridfreq.formats.opening import naming
@@ -12,6 +14,7 @@ from gridfreq.formats.table import read_frequency_series
 from gridfreq.formats.writing import BITS, Waveform, write_recording
 from gridfreq.model.design import SAMPLES_PER_CYCLE
 from gridfreq.model.errors import InputError
+from gridfreq.model.readings import Floats
 from gridfreq.model.signals import HEAVY_HARMONICS, Signal, ramp, tone
 from gridfreq.model.signals.scenarios import SCENARIOS, from_frequency
 
@@ -22,13 +25,27 @@ KINDS = {
     "modulation": "amplitude by --depth (0.1) or phase by --radians, at --modulation-rate (5 Hz)",
     "harmonics": "a tone with --harmonics (orders 2 to 9, heavy)",
     "noise": "a tone with white noise at --snr (60 dB)",
+    "interference": "a tone with --interference (1 % at one and a half times nominal)",
+    "offset": "--at the middle, an --offset (0.3) that dies away with --decay (0.05 s)",
+    "spike": "--at the middle, one sample is out by --spike (0.5)",
     "profile": "follows the frequency series in the CSV file --from",
 }
 _OWN_FLAGS = {
-    "frequency": ("tone", "ramp", "step", "modulation", "harmonics", "noise"),
+    "frequency": (
+        "tone",
+        "ramp",
+        "step",
+        "modulation",
+        "harmonics",
+        "noise",
+        "interference",
+        "offset",
+        "spike",
+    ),
     "rocof": ("ramp",),
     "to": ("ramp", "step"),
-    "at": ("ramp", "step"),
+    "at": ("ramp", "step", "offset", "spike"),
+    "decay": ("offset",),
     "degrees": ("step",),
     "gain": ("step",),
     "depth": ("modulation",),
@@ -58,6 +75,16 @@ def _harmonics(text: str) -> dict[int, float]:
     raise argparse.ArgumentTypeError("give orders from 2 to 200 and shares up to 1, such as 3:0.1,5:0.05")
 
 
+def _tones(text: str) -> dict[float, float]:
+    try:
+        shares = {float(hz): float(share) for hz, share in (item.split(":") for item in text.split(","))}
+        if all(0 < hertz < math.inf and 0 <= share <= 10 for hertz, share in shares.items()):
+            return shares
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError("give frequencies in hertz and shares up to 10, such as 75:0.01,20:0.05")
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("kind", metavar="KIND", help="one of the kinds or scenarios below")
@@ -71,11 +98,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--harmonics", type=_harmonics, metavar="3:0.1,5:0.05", help="add these orders and shares")
     add("--snr", type=_within(-60, 200), metavar="DB", help="add white noise this far below the signal")
     add("--seed", type=int, default=0, metavar="N", help="of the noise")
+    add("--interference", type=_tones, metavar="75:0.01", help="add steady tones: hertz and share")
+    add("--offset", type=_within(-10, 10), metavar="SHARE", help="add a decaying offset to the first phase")
+    add("--spike", type=_within(-1000, 1000), metavar="SHARE", help="add to one sample of the first phase")
     add = parser.add_argument_group("for some kinds").add_argument
     add("--frequency", type=_within(1, 1000), metavar="HZ", help="default: nominal")
     add("--rocof", type=_within(-1000, 1000), metavar="HZ/S")
     add("--to", type=_within(1, 1000), metavar="HZ")
     add("--at", type=_within(0, 1e7), metavar="S")
+    add("--decay", type=_within(1e-6, 1e7), metavar="S", help="the offset's time constant")
     add("--degrees", type=_within(-360, 360), metavar="DEG")
     add("--gain", type=_within(0, 1000), metavar="FACTOR")
     add("--depth", type=_within(0, 1), metavar="SHARE")
@@ -142,11 +173,52 @@ def _signal(args: argparse.Namespace) -> tuple[Signal, int, float]:
     return scenario.signal(nominal), nominal, _given(args.seconds, scenario.seconds)
 
 
+def _disturbed(args: argparse.Namespace, waveform: Waveform) -> Signal:
+    """With the tones, the offset and the spike that were asked for, and a level that leaves room for them."""
+    signal, seconds, rate_hz = waveform.signal, waveform.seconds, waveform.rate_hz
+    tones = args.interference or ({1.5 * waveform.nominal_hz: 0.01} if args.kind == "interference" else {})
+    offset = _given(args.offset, 0.3 if args.kind == "offset" else 0)
+    spike = _given(args.spike, 0.5 if args.kind == "spike" else 0)
+    at_s = _given(args.at, seconds / 2)
+    if tones and max(tones) >= rate_hz / 2:
+        raise InputError(f"a tone at {max(tones):g} Hz needs a --sample-rate above {2 * max(tones):g}")
+    if (offset or spike) and at_s > (waveform.rows - 1) / rate_hz:
+        raise InputError(f"--at {at_s:g} is after the last sample of {seconds:g} s")
+    if offset:
+        signal = signal.with_offset(at_s, offset, _given(args.decay, 0.05))
+    if spike:
+        signal = signal.with_spike(at_s, spike)
+    level = signal.level / (1 + sum(tones.values()) + abs(offset) + abs(spike))
+    return replace(signal, interference={**signal.interference, **tones}, level=level)
+
+
+@dataclass
+class _Clipping:
+    """Watches the samples before they are clipped."""
+
+    count: int = 0
+    peak: float = 0
+
+    def __call__(self, wave: Floats) -> None:
+        self.count += int(np.count_nonzero(np.abs(wave) > 1))
+        self.peak = max(self.peak, float(np.abs(wave).max()))
+
+    def warnings(self, level: float) -> list[str]:
+        if not self.count:
+            return []
+        samples = "1 sample is" if self.count == 1 else f"{self.count} samples are"
+        # Less by more than its printing can round it up.
+        fits = f"--level {0.995 * level / self.peak:.3g} would fit"
+        return [f"  warning: {samples} clipped: the peak is {self.peak:.4g} times full scale, and {fits}"]
+
+
 def run(args: argparse.Namespace) -> int:
     if args.kind not in KINDS and args.kind not in SCENARIOS:
         raise InputError(f"there is no signal {args.kind!r}; choose from {', '.join(KINDS | SCENARIOS)}")
+    added = {name for name in ("offset", "spike") if getattr(args, name) is not None}
     for flag, kinds in _OWN_FLAGS.items():
-        if getattr(args, flag) is not None and args.kind not in kinds:
+        takers = {args.kind, *added} if flag in ("at", "decay") else {args.kind}
+        if getattr(args, flag) is not None and takers.isdisjoint(kinds):
             raise InputError(f"--{flag.replace('_', '-')} is for {', '.join(kinds)}, not for {args.kind}")
     if args.seed < 0 or not 0 < _given(args.seconds, 1) < math.inf:
         raise InputError("--seconds must be above 0, and --seed 0 or more")
@@ -157,9 +229,12 @@ def run(args: argparse.Namespace) -> int:
         # Leave room for four standard deviations.
         room = 1 / (1 + 4 * 10 ** (-args.snr / 20) / math.sqrt(2))
         signal = replace(signal, noise_db=args.snr, level=min(signal.level, room))
+    rate_hz, clipping = _given(args.sample_rate, SAMPLES_PER_CYCLE * nominal), _Clipping()
+    waveform = Waveform(signal, nominal, rate_hz, seconds, args.phases, args.bits, clipping)
+    signal = _disturbed(args, waveform)
     signal = replace(signal, level=_given(args.level, signal.level), seed=args.seed)
-    rate_hz = _given(args.sample_rate, SAMPLES_PER_CYCLE * nominal)
-    write_recording(args.output, Waveform(signal, nominal, rate_hz, seconds, args.phases, args.bits))
+    write_recording(args.output, replace(waveform, signal=signal))
     phases = "one phase" if args.phases == 1 else "three phases"
     say([f"{args.output}: {args.kind}, {seconds:g} s at {rate_hz:g} Hz, {phases}, {args.bits} bits"])
+    say(clipping.warnings(signal.level))
     return 0
