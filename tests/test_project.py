@@ -93,7 +93,7 @@ def test_an_installed_copy_has_every_file_and_nothing_beside_the_package(install
 def test_an_installed_copy_measures(installed):
     soundfile.write(installed / "mains.wav", tone(49.95).sample(8000, 1), 8000)
     row = gridfreq(installed, "measure", "mains.wav").splitlines()[25].split(",")
-    assert float(row[1]) == pytest.approx(49.95, abs=0.001) and row[-1] == "1"
+    assert float(row[1]) == pytest.approx(49.95, abs=0.001) and row[6] == "1" and row[-1] == ""
 
 
 def test_an_installed_copy_writes_the_checkouts_verilog(installed, capsys):

@@ -35,7 +35,7 @@ def test_rows_go_to_output_and_choices_and_summary_to_messages(run):
     lines = out.splitlines()
     assert (status, lines[0]) == (0, HEADER)
     assert re.fullmatch(
-        r"0\.500000,59\.(9000|8999)\d\d,-?0\.00\d+,0\.636\d+,-1[78]\.\d+,1\.0000,1", lines[31]
+        r"0\.500000,59\.(9000|8999)\d\d,-?0\.00\d+,0\.636\d+,-1[78]\.\d+,1\.0000,1,[\d.]*,[\d.]*,", lines[31]
     )
     for words in (
         "channel 1: one phase",

@@ -19,7 +19,7 @@ def test_a_real_record_through_the_virtual_board_prints_what_measure_prints(reco
     measured = capsys.readouterr().out
     assert main(["replay", *flags, "--port", "virtual"]) == 0
     out, err = capsys.readouterr()
-    assert out == measured and out.count(",1\n") > 5
+    assert out == measured and [line.split(",")[6] for line in out.splitlines()].count("1") > 5
     assert "equal the model's" in err and "may differ" not in err
 
 
