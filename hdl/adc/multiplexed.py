@@ -22,6 +22,7 @@ class MultiplexedController(Controller):
         super().__init__(adc, clock_hz, sample_rate_hz, phases)
         self._spi = spi
         self._leading = adc.leading_frames
+        self._fewest_bits = adc.fewest_bits
         self._order = [*range(phases), *reversed(range(phases))]
         self._frame = Signal(range(self._leading + len(self._order)))
         self._word = Signal(16, reset_less=True)  # the last bits received
@@ -61,7 +62,7 @@ class MultiplexedController(Controller):
                 m.d.sync += Cat(halves).eq(Cat(code, *halves))
             with m.Else():
                 m.d.sync += [Cat(halves).eq(Cat(halves[1:])), Cat(sums).eq(Cat(code + halves[0], *sums))]
-            with m.If((self._frame >= self._leading) & (code.all() | ~code.any())):
+            with m.If((self._frame >= self._leading) & (code[-self._fewest_bits :].all() | ~code.any())):
                 m.d.sync += clipping.eq(1)
 
         padding = Const(0, SAMPLE_BITS - self.adc.bits - 1)

@@ -129,6 +129,8 @@ class MultiplexedAdc(Adc):
     """The SCLK edge of a frame at which the input is held, counted from 1. 0 is the fall of CS."""
     leading_frames: int = 0
     """Frames at the start of a burst that bring no result."""
+    fewest_bits: int = 12
+    """Of any chip that may be fitted in its place. Such a chip's top code has the remaining bits 0."""
 
     def period_clocks(self, clock_hz: float, wanted_hz: float) -> int:
         _check_range(wanted_hz)
@@ -183,6 +185,7 @@ MAX11125 = MultiplexedAdc(
     sclk_hz=6.25e6,
     deselect_s=400e-9,  # the input settles in 156 ns, and SCLK must rest for a period
     leading_frames=1,
+    fewest_bits=8,  # the MAX11123, which some ULX3S boards have and the bus cannot tell from it
 )
 
 ADCS: dict[str, Adc] = {adc.name: adc for adc in (ADS131M04, MCP3208, MAX11125)}

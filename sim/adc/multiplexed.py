@@ -6,6 +6,11 @@ from gridfreq.sim.adc.chip import BusLimits, Chip, Violation
 
 
 class _Multiplexed(Chip):
+    def __init__(self, clock_hz: float, bits: int = 12) -> None:
+        """With fewer `bits`, the rest of the twelve are 0."""
+        super().__init__(clock_hz)
+        self._unused_bits = 12 - bits
+
     def _convert(self, m: Module, channel: Value) -> Signal:
         """The code that `channel` gave at the last `sampling`. Channels from 3 up lie at mid-range."""
         code = Signal(12)
@@ -13,7 +18,8 @@ class _Multiplexed(Chip):
         with m.If(self.sampling):
             m.d.sync += code.eq(2048)
             for number, value in enumerate(self.analog):
-                nearest = self._clipped(value + 2048)[12:] ^ 2048
+                top = self._clipped(value + (2048 << self._unused_bits))[12 + self._unused_bits :]
+                nearest = Cat(Const(0, self._unused_bits), top) ^ 2048
                 with m.If(channel == number):
                     m.d.sync += Cat(code, last[number]).eq(
                         Mux(self.frozen, last[number], nearest).replicate(2)
@@ -63,6 +69,7 @@ class Max11125(_Multiplexed):
     """Maxim MAX11125, from the MAX11120-MAX11128 datasheet, in manual scan with an external clock.
 
     Any other scan mode, or a write to another register, makes it read zero until it is reset.
+    With 8 `bits` it is the MAX11123.
     """
 
     limits = BusLimits(

@@ -9,7 +9,7 @@ from gridfreq.model.instrument.adc import ADCS, AdcFault
 from gridfreq.sim.adc.chip import FULL_SCALE
 from gridfreq.sim.runner import run_bench
 from support.adc_bench import Joined
-from support.adc_rig import ADS, ADS131M03, MAX, MCP, PAIRS, Grid, Script
+from support.adc_rig import ADS, ADS131M03, MAX, MAX11123, MCP, PAIRS, Grid, Script
 
 SET_UP_PERIODS = 24
 TOLERANCE = {"ads131m04": 5e-5, "mcp3208": 5e-4, "max11125": 3e-4}
@@ -165,6 +165,15 @@ def test_clipping_marks_only_the_samples_that_clip(pair, phase, sign):
 def test_only_the_very_last_code_clips(code, clips):
     trace = Script(ADS).set(offset_b=code).run(SET_UP_PERIODS * ADS.period).play()
     assert trace.samples[0].tolist() == [0, code, 0]
+    assert trace.faults[0] == clips * AdcFault.CLIPPING
+
+
+@pytest.mark.parametrize(
+    ("level", "code", "clips"), [(2, 0xFF, 1), (126 / 128, 0xFE, 0), (-127 / 128, 1, 0), (-2, 0, 1)]
+)
+def test_the_8_bit_max11123_clips_at_its_own_last_codes(level, code, clips):
+    trace = Script(MAX11123).set(offset_b=round(level * FULL_SCALE)).run(4 * MAX.period).play()
+    assert trace.samples[0].tolist() == [0, code - 128 << 16, 0]
     assert trace.faults[0] == clips * AdcFault.CLIPPING
 
 

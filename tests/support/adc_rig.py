@@ -15,6 +15,7 @@ from gridfreq.model.instrument.adc import ADCS
 from gridfreq.sim.adc.ads131m04 import Ads131m04
 from gridfreq.sim.adc.catalogue import create_chip
 from gridfreq.sim.adc.chip import FULL_SCALE, SWITCHES, Violation
+from gridfreq.sim.adc.multiplexed import Max11125
 from gridfreq.sim.runner import build_program
 
 
@@ -25,6 +26,7 @@ class Pair:
     rate_hz: float
     phases: int = 3
     identity: int = 0
+    bits: int = 0
 
     def __str__(self):
         return f"{self.adc}-{self.clock_hz / 1e6:g}MHz-{self.rate_hz:.0f}Hz-{self.phases}"
@@ -45,7 +47,8 @@ PAIRS = [
     Pair("max11125", 12e6, 12e6 / 751, phases=1),
 ]
 ADS131M03 = Pair("ads131m04", 12e6, 4000, identity=0x2303)
-SLOTS = [*PAIRS, ADS131M03, *ADCS]
+MAX11123 = Pair("max11125", 25e6, 4000, bits=8)
+SLOTS = [*PAIRS, ADS131M03, MAX11123, *ADCS]
 """A name is that chip alone, on a clock of 1 ns, with its pins driven by the script."""
 
 
@@ -68,6 +71,8 @@ class _Rig(wiring.Component):
             chip = (
                 Ads131m04(slot.clock_hz, slot.identity)
                 if slot.identity
+                else Max11125(slot.clock_hz, slot.bits)
+                if slot.bits
                 else create_chip(slot.adc, slot.clock_hz)
             )
             controller = create_controller(slot.adc, slot.clock_hz, slot.rate_hz, slot.phases)
