@@ -29,7 +29,7 @@ def family_for(instrument: Instrument, board: Board) -> tools.Family:
         raise DesignError(
             f"{chip} has too little logic for a pipelined engine: choose the shared architecture"
         )
-    if len(instrument.setup.designs) > 1:
+    if len(instrument.setup.designs) > 1 and not board.several_pipelined:
         raise DesignError(f"{chip} holds one pipelined engine: choose one, or the shared architecture")
     if instrument.dsp_blocks > (most := board.budget["dsp"].most):
         raise DesignError(f"it would take {instrument.dsp_blocks} DSP blocks, and {chip} has {most}")
@@ -111,6 +111,7 @@ def build(
     return {
         "version": REPORT_VERSION,
         "board": board.name,
+        "board_digest": board.digest,
         "fpga": board.fpga,
         "bitstream": None if failures else board.bitstream,
         "sha256": digest,

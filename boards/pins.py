@@ -1,17 +1,24 @@
-"""Where each of the instrument's signals leaves each board."""
+"""Turns a board's description into an Amaranth platform, and the ports that the instrument takes from it."""
 
+import importlib
+import pkgutil
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
-from amaranth.build import Attrs, Pins, Platform, Resource
+import amaranth_boards
+from amaranth.build import Attrs, Clock, Pins, Platform, Resource, Subsignal
 from amaranth.lib import io
-from amaranth_boards.icebreaker import ICEBreakerPlatform
-from amaranth_boards.ulx3s import ULX3S_12F_Platform
+from amaranth.vendor import LatticeECP5Platform, LatticeICE40Platform
 
-from gridfreq.boards.catalogue import ICEBREAKER, Board
-from gridfreq.model.instrument.relay import MAX_STAGES
+from gridfreq.boards.board import INPUTS, Board, Pin
+from gridfreq.boards.description import nearest
+from gridfreq.boards.fpgas import FPGAS
+from gridfreq.model.errors import InputError
 
-_ADC = ("cs_n", "copi", "cipo", "sclk", "drdy_n", "reset_n")
-_ADC_INPUTS = ("cipo", "drdy_n")
+_PLATFORMS = {"ice40": LatticeICE40Platform, "ecp5": LatticeECP5Platform}
+_STANDARDS = {"ice40": {"IO_STANDARD": "SB_LVCMOS"}, "ecp5": {"IO_TYPE": "LVCMOS33"}}
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,10 @@ class Wire:
     place: str
     """Where to find it on the board."""
     port: io.SingleEndedPort
+    level: int | None = None
+    """At which a spare pin is held."""
+    led_driver: int | None = None
+    """The output of the UP5K's LED driver that it is."""
 
     @property
     def pin(self) -> str:
@@ -29,88 +40,129 @@ class Wire:
 
 
 Wires = dict[str, Wire]
-"""By signal. Those that begin with `spare` are only given their pull, or none."""
+"""By signal. Those that begin with `spare` are only given their level, their pull, or none."""
 
 
-def _add(platform: Platform, signal: str, pins: Pins, attrs: Attrs) -> io.SingleEndedPort:
-    name = signal.replace(".", "_")
-    platform.add_resources([Resource(name, 0, pins, attrs)])
-    return platform.request(name, dir="-")
+@dataclass(frozen=True)
+class _Found:
+    """What the platform says of a pin."""
+
+    name: str
+    invert: bool
+    attrs: dict[str, Any]
+    clock_hz: float | None = None
 
 
-def _icebreaker() -> tuple[Platform, Wires]:
-    platform = ICEBreakerPlatform()
-    platform.add_resources(platform.break_off_pmod)
-    uart = platform.request("uart", dir="-")
-    wires = {
-        "clock": Wire("12 MHz oscillator", platform.request("clk12", dir="-")),
-        "reset": Wire("button on the main board", platform.request("button", dir="-")),
-        "rx": Wire("USB, second serial port", uart.rx),
-        "tx": Wire("USB, second serial port", uart.tx),
+def _platform(board: Board) -> Platform:
+    base = _PLATFORMS[board.family.name]
+    if board.package:
+        bare = {"device": board.fpga, "package": board.package, "speed": str(board.speed)}
+        return type("BarePlatform", (base,), bare | {"resources": [], "connectors": []})()
+    # Only amaranth-boards is imported, so that a board's file cannot run code.
+    module, _, name = board.platform.removeprefix("amaranth_boards.").partition(".")
+    modules = [found.name for found in pkgutil.iter_modules(amaranth_boards.__path__) if not found.ispkg]
+    if module not in modules:
+        raise InputError(f"platform: amaranth-boards has no module {module!r}: {nearest(module, modules)}")
+    classes = {
+        key: value
+        for key, value in vars(importlib.import_module(f"amaranth_boards.{module}")).items()
+        if isinstance(value, type) and isinstance(getattr(value, "device", None), str)
     }
-
-    def pmod(signal: str, number: int, pin: int, *, is_input: bool = False) -> None:
-        pins = Pins(str(pin), dir="i" if is_input else "o", conn=("pmod", number))
-        attrs = Attrs(IO_STANDARD="SB_LVCMOS", PULLUP=int(is_input))
-        wires[signal] = Wire(f"PMOD1{'AB'[number]} pin {pin}", _add(platform, signal, pins, attrs))
-
-    signal_pins = (1, 2, 3, 4, 7, 8, 9, 10)
-    for name, pin in zip(_ADC, signal_pins, strict=False):
-        pmod(f"adc.{name}", 0, pin, is_input=name in _ADC_INPUTS)
-    pmod("pps", 0, 10, is_input=True)
-    for stage in range(MAX_STAGES):
-        pmod(f"trip.{stage}", 1, signal_pins[stage])
-    for led, place, resource in (
-        ("valid", "green LED on the main board", ("led_g", 0)),
-        ("fault", "red LED on the main board", ("led_r", 0)),
-        ("fault_code.0", "snap-off LED 2", ("led_g", 1)),
-        ("fault_code.1", "snap-off LED 3", ("led_g", 2)),
-        ("fault_code.2", "snap-off LED 4", ("led_g", 3)),
-        ("trip", "snap-off LED 1 (red)", ("led_r", 1)),
-        ("locked", "snap-off LED 5", ("led_g", 4)),
-    ):
-        wires[f"led.{led}"] = Wire(place, platform.request(*resource, dir="-"))
-    return platform, wires
+    if name not in classes:
+        raise InputError(f"platform: {module} has no class {name!r}: {nearest(name, classes)}")
+    if classes[name].device != board.fpga:
+        raise InputError(f"fpga is {board.fpga}, but the platform {name} has the {classes[name].device}")
+    return classes[name]()
 
 
-def _ulx3s(adc: str) -> tuple[Platform, Wires]:
-    platform = ULX3S_12F_Platform()
-    uart = platform.request("uart", dir="-")
-    wires = {
-        "clock": Wire("25 MHz oscillator", platform.request("clk25", dir="-")),
-        "reset": Wire("button F1", platform.request("button_fire", dir="-")),
-        "rx": Wire("USB socket US1", uart.rx),
-        "tx": Wire("USB socket US1", uart.tx),
-    }
+def _single_pins(part: Subsignal, path: str, attrs: dict[str, Any]) -> Iterator[tuple[str, _Found]]:
+    attrs = {**attrs, **part.attrs}
+    for inner in part.ios:
+        if isinstance(inner, Subsignal):
+            yield from _single_pins(inner, f"{path}.{inner.name}", attrs)
+        elif isinstance(inner, Pins) and len(inner) == 1:
+            yield path, _Found(inner.names[0], inner.invert, attrs, part.clock and part.clock.frequency)
 
-    def header(signal: str, label: str, direction: str, pull: str) -> None:
-        number = int(label[2:])
-        pins = Pins(f"{number}{'+' if label[1] == 'P' else '-'}", dir=direction, conn=("gpio", 0))
-        port = _add(platform, signal, pins, Attrs(IO_TYPE="LVCMOS33", PULLMODE=pull))
-        wires[signal] = Wire(f"J{1 if number < 14 else 2} {label}", port)
 
-    if adc == "max11125":
-        spi = platform.request("adc", dir="-")
-        # The board file's `cs` is true when low; the controller gives the level.
-        for name, port in (("cs_n", ~spi.cs), ("copi", spi.copi), ("cipo", spi.cipo), ("sclk", spi.clk)):
-            wires[f"adc.{name}"] = Wire("on-board MAX11125", port)
-        # Its inputs are FPGA pins too, and an unused pin would be pulled down.
-        for phase, label in zip("abc", ("GN14", "GP14", "GN15"), strict=True):
-            header(f"spare.analog_{phase}", label, "i", "NONE")
-    else:
-        for name, label in zip(_ADC, ("GP0", "GP1", "GP2", "GP3", "GN0", "GN1"), strict=True):
-            header(f"adc.{name}", label, *(("i", "UP") if name in _ADC_INPUTS else ("o", "NONE")))
-    header("pps", "GN3", "i", "DOWN")
-    for stage in range(MAX_STAGES):
-        header(f"trip.{stage}", f"G{'PN'[stage // 4]}{4 + stage % 4}", "o", "DOWN")
-    leds = ("valid", "fault", "fault_code.0", "fault_code.1", "fault_code.2", "trip", "locked", "injecting")
-    for number, led in enumerate(leds):
-        wires[f"led.{led}"] = Wire(f"LED D{number}", platform.request("led", number, dir="-"))
-    # Pulled down, the ESP32's GPIO0 would keep it in its boot loader.
-    wires["spare.esp32_gpio0"] = Wire("ESP32", platform.request("esp32", dir="-").gpio0)
-    return platform, wires
+class _Wiring:
+    """Hands out a platform's pins, each once."""
+
+    def __init__(self, board: Board) -> None:
+        self.board, self.fpga, self.platform = board, FPGAS[board.fpga], _platform(board)
+        self._resources = {
+            path: found
+            for (name, number), resource in self.platform.resources.items()
+            for path, found in _single_pins(resource, f"{name}_{number}", {})
+        }
+        self._connectors = dict(pair for connector in self.platform.connectors.values() for pair in connector)
+        self._taken: dict[str, str] = {}
+
+    def _find(self, pin: Pin) -> _Found:
+        if not pin.resource:
+            return _Found(pin.pin, False, dict(_STANDARDS[self.board.family.name]))
+        if pin.resource not in self._resources:
+            hint = nearest(pin.resource, self._resources) if self._resources else "give a pin"
+            raise InputError(f"{pin.key}: the platform has no resource {pin.resource!r} of one pin: {hint}")
+        return self._resources[pin.resource]
+
+    def _take(self, pin: Pin, name: str) -> str:
+        """The FPGA's own name for the pin."""
+        while ":" in name:
+            if name not in self._connectors:
+                hint = nearest(name, self._connectors) if self._connectors else "give the FPGA's pin"
+                raise InputError(f"{pin.key}: the platform has no connector pin {name!r}: {hint}")
+            name = self._connectors[name]
+        package = self.platform.package
+        if not re.fullmatch(self.fpga.packages.get(package, r"[A-Z]*\d+"), name, re.ASCII):
+            raise InputError(f"{pin.key}: the {self.fpga.name} in {package} has no I/O pin {name!r}")
+        if self._taken.setdefault(name, pin.key) != pin.key:
+            raise InputError(f"{self._taken[name]} and {pin.key} are both on pin {name}")
+        return name
+
+    def _pull(self, signal: str, pin: Pin) -> dict[str, Any]:
+        """Unless the file says otherwise, an input with nothing on it rests and a trip pin stays low."""
+        ice40, pull = self.board.family.name == "ice40", pin.pull
+        if pull is None and signal in INPUTS and signal.startswith("adc."):
+            pull = "up"
+        if pull is None and not pin.resource:
+            low = "none" if ice40 else "down"
+            usual = {"rx": "up", "pps": "up" if ice40 else low, "reset": "up" if pin.active_low else low}
+            pull = usual.get(signal, low if signal.startswith("trip.") else "none")
+        if pull is None:
+            return {}
+        if ice40 and pull == "down":
+            raise InputError(f"{pin.key}.pull: the iCE40 has no pull-down")
+        return {"PULLUP": int(pull == "up")} if ice40 else {"PULLMODE": pull.upper()}
+
+    def wire(self, signal: str, pin: Pin) -> Wire:
+        found, clock_hz = self._find(pin), self.board.clock_hz
+        name = self._take(pin, found.name)
+        is_input = signal in INPUTS or (signal.startswith("spare.") and not pin.drive)
+        driver = self.fpga.led_pins.index(name) if name in self.fpga.led_pins and not is_input else None
+        if driver is not None and (not signal.startswith("led.") or pin.active_low is False):
+            raise InputError(f"{pin.key}: pin {name} only sinks current: it can light an LED, when low")
+        # Elsewhere the instrument gives the level on the wire, whatever the platform calls true.
+        invert = signal.startswith(("led.", "reset")) and (
+            found.invert if pin.active_low is None else pin.active_low
+        )
+        parts = [Pins(name, dir="i" if is_input else "o", invert=invert)]
+        parts.append(Attrs(**found.attrs | self._pull(signal, pin)))
+        if signal == "clock":
+            if found.clock_hz and round(found.clock_hz) != clock_hz:
+                raise InputError(f"clock_hz is {clock_hz}, but {pin.resource} runs at {found.clock_hz:.0f}")
+            parts.append(Clock(clock_hz))
+        resource = f"gridfreq_{signal.replace('.', '_')}"
+        self.platform.add_resources([Resource(resource, 0, *parts)])
+        level = None if pin.drive is None else int(pin.drive == "high")
+        place = pin.place or pin.resource or f"pin {pin.pin}"
+        return Wire(place, self.platform.request(resource, dir="-"), level, driver)
 
 
 def wire_up(board: Board, adc: str) -> tuple[Platform, Wires]:
     """A fresh platform, good for one build, and the pins that the instrument takes from it."""
-    return _icebreaker() if board is ICEBREAKER else _ulx3s(adc)
+    pins = board.pins_with(adc)
+    try:
+        wiring = _Wiring(board)
+        return wiring.platform, {signal: wiring.wire(signal, pin) for signal, pin in pins.items()}
+    except InputError as error:
+        raise InputError(f"{board.source}: {error}") from None

@@ -2,7 +2,7 @@
 
 import math
 
-from amaranth import ClockDomain, Const, Elaboratable, Module, Signal, Value
+from amaranth import ClockDomain, Const, Elaboratable, Instance, Module, Signal, Value
 from amaranth.lib import io
 from amaranth.lib.cdc import FFSynchronizer
 
@@ -15,7 +15,7 @@ START_UP_S = 20e-6
 
 
 class Top(Elaboratable):
-    """Holds the instrument in reset after configuration and while the button is pressed.
+    """Holds the instrument in reset after configuration and while the button, if any, is pressed.
 
     Every trip pin is driven, with or without a relay: an unused iCE40 pin is pulled high.
     """
@@ -38,6 +38,18 @@ class Top(Elaboratable):
             else:
                 outputs |= {f"led.{name}.{bit}": value for bit, value in enumerate(leds[name])}
         return outputs
+
+    def _drive_leds(self, m: Module, outputs: dict[str, Value]) -> None:
+        """The UP5K's LED pins sink a set current, here the least: their LEDs often have no resistors."""
+        ports = {}
+        for signal, wire in self.wires.items():
+            if (number := wire.led_driver) is not None:
+                ports[f"p_RGB{number}_CURRENT"] = "0b000001"
+                ports[f"i_RGB{number}PWM"], ports[f"o_RGB{number}"] = outputs[signal], wire.port.io
+        if ports:
+            m.submodules.led_driver = Instance(
+                "SB_RGBA_DRV", p_CURRENT_MODE="0b1", i_CURREN=1, i_RGBLEDEN=1, **ports
+            )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -62,7 +74,13 @@ class Top(Elaboratable):
             "adc.cipo": instrument.adc.cipo,
             "adc.drdy_n": instrument.adc.drdy_n,
         }
+        outputs |= {
+            signal: Const(wire.level) for signal, wire in self.wires.items() if wire.level is not None
+        }
+        self._drive_leds(m, outputs)
         for signal, wire in self.wires.items():
+            if wire.led_driver is not None:
+                continue
             buffer = io.Buffer("o" if signal in outputs else "i", wire.port)
             m.submodules[f"pin_{signal.replace('.', '_')}"] = buffer
             if signal in outputs:

@@ -38,7 +38,8 @@ _SIGNALS = {
     "led.trip": "LED: tripped",
     "led.locked": "LED: 1PPS locked",
     "led.injecting": "LED: replaying",
-    "spare.esp32_gpio0": "GPIO0, pulled up",
+    "spare.flash_cs": "Held high",
+    **{f"spare.esp32_{name}": "Pulled up" for name in ("gpio0", "f1", "j5")},
     **{f"led.fault_code.{bit}": f"LED: fault code, worth {1 << bit}" for bit in range(3)},
     **{f"spare.analog_{phase}": f"Phase {phase.upper()}, analogue" for phase in "abc"},
 }
@@ -62,19 +63,18 @@ def bench_tables() -> dict[str, str]:
         [fault.name, fault_code(fault), *("yes" if fault in adc.detects else "no" for adc in ADCS.values())]
         for fault in AdcFault
     ]
+    clocks_hz = sorted({board.clock_hz for board in BOARDS.values()})
     delays = [
-        [
-            adc.name.upper(),
-            *(f"{adc.delay_s(board.clock_hz, 4000, 3) * 1e6:.1f} µs" for board in BOARDS.values()),
-        ]
+        [adc.name.upper(), *(f"{adc.delay_s(clock_hz, 4000, 3) * 1e6:.1f} µs" for clock_hz in clocks_hz)]
         for adc in ADCS.values()
     ]
     return {
         "pins-icebreaker": table(header, _pin_rows(ICEBREAKER, ICEBREAKER.default_adc)),
+        "pins-upduino": table(header, _pin_rows(BOARDS["upduino"], "ads131m04")),
         "pins-ulx3s": table(header, on_board),
         "pins-ulx3s-external": table(header, external),
         "adc-faults": table(["Fault", "LED code", *map(str.upper, ADCS)], faults),
-        "adc-delays": table(["ADC", *(board.title for board in BOARDS.values())], delays),
+        "adc-delays": table(["ADC", *(f"{hz / 1e6:g} MHz clock" for hz in clocks_hz)], delays),
     }
 
 

@@ -5,12 +5,14 @@ import json
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from gridfreq.boards.build import LOGS, build, family_for
-from gridfreq.boards.catalogue import BOARDS, Board
+from gridfreq.boards.catalogue import BOARD_HELP, Board, find_board
 from gridfreq.boards.instrument import Instrument
+from gridfreq.boards.pins import wire_up
 from gridfreq.boards.report import NOUNS, REPORT_NAME
 from gridfreq.common.replacing import replacing
 from gridfreq.model.design import ARCHITECTURES, HARDWARE_METHODS, PROFILES, Design
@@ -21,21 +23,19 @@ from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
 
 _RATE_TOLERANCE = 0.005
-"""How far the ADC's nearest rate may be from one that was asked for."""
 _LARGEST_SEED = 2**31 - 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--board", choices=list(BOARDS), required=True)
+    add("--board", required=True, metavar="NAME|FILE", help=BOARD_HELP)
     add(
         "--methods",
         default=DEFAULT_METHOD,
         metavar="A,B",
         help=f"any of {', '.join(HARDWARE_METHODS)}; the first drives the relay (default {DEFAULT_METHOD})",
     )
-    defaults = ", ".join(f"{board.default_adc} on {board.name}" for board in BOARDS.values())
-    add("--adc", type=str.lower, choices=list(ADCS), help=f"default: {defaults}")
+    add("--adc", type=str.lower, choices=list(ADCS), help="default: max11125 on a ULX3S, else ads131m04")
     add(
         "--profile",
         choices=(*PROFILES, "both"),
@@ -76,7 +76,7 @@ def _engines(args: argparse.Namespace) -> list[tuple[str, str]]:
 
 
 def setup_from(args: argparse.Namespace) -> Setup:
-    board = BOARDS[args.board]
+    board = find_board(args.board)
     adc = ADCS[args.adc or board.default_adc]
     rate_hz = adc.sample_rate_hz(board.clock_hz, args.sample_rate)
     if abs(args.sample_rate / rate_hz - 1) > _RATE_TOLERANCE:
@@ -88,10 +88,21 @@ def setup_from(args: argparse.Namespace) -> Setup:
         ),
         adc=adc.name,
         clock_hz=board.clock_hz,
+        baud=board.baud,
         relay=None if args.no_relay else relay,
-        pps=not args.no_pps,
+        pps=not args.no_pps and "pps" in board.pins_with(adc.name),
         trim_ppm=args.trim_ppm,
     )
+
+
+def _notes(board: Board, setup: Setup, args: argparse.Namespace) -> Iterator[str]:
+    if board.note:
+        yield board.note
+    if not (setup.pps or args.no_pps):
+        yield "the board has no pin for pps, so the 1PPS input is left out"
+    pins, stages = board.pins_with(setup.adc), len(setup.relay.stages) if setup.relay else 0
+    if unwired := [f"trip_{stage + 1}" for stage in range(stages) if f"trip.{stage}" not in pins]:
+        yield f"the board has no pin for {', '.join(unwired)}; only the serial link will tell of those trips"
 
 
 def _say(message: str) -> None:
@@ -113,20 +124,23 @@ def _publish(report: dict[str, Any], board: Board, work: Path, output: Path) -> 
 
 
 def run(args: argparse.Namespace) -> int:
-    board = BOARDS[args.board]
+    board = find_board(args.board)
     output = args.output or Path("build") / board.name
     if not 0 <= args.seed <= _LARGEST_SEED:
         raise InputError(f"--seed must be from 0 to {_LARGEST_SEED}, not {args.seed}")
     if output.exists() and not output.is_dir():
         raise InputError(f"{output}: is a file; -o takes a folder")
     setup = setup_from(args)
+    wire_up(board, setup.adc)  # refuse now, before the folder is made
     instrument = Instrument(setup, args.architecture)
-    family_for(instrument, board)  # refuse now, before the folder is made
+    family_for(instrument, board)
     output.mkdir(parents=True, exist_ok=True)
     engines = ", ".join(f"{design.method} ({design.profile})" for design in setup.designs)
     _say(
         f"{board.title}: {engines}; {args.architecture}; {setup.adc.upper()} at {setup.sample_rate_hz:.7g} Hz"
     )
+    for note in _notes(board, setup, args):
+        _say(f"note: {note}")
 
     with tempfile.TemporaryDirectory(prefix=".work-", dir=output) as scratch:
         work = Path(scratch)

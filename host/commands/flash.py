@@ -5,7 +5,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from gridfreq.boards.catalogue import BOARDS
+from gridfreq.boards.catalogue import BOARD_HELP, find_board
 from gridfreq.boards.flash import find_bitstream, program, programmer_command
 
 
@@ -18,18 +18,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR|FILE",
         help="a build folder or a bitstream (default: build/BOARD, or the board's only build under build/)",
     )
-    add("--board", choices=list(BOARDS), required=True)
-    add("--volatile", action="store_true", help="ULX3S: load the FPGA and leave the flash memory alone")
+    add("--board", required=True, metavar="NAME|FILE", help=BOARD_HELP)
+    add(
+        "--volatile",
+        action="store_true",
+        help="load the FPGA only, as a ULX3S allows",
+    )
     add("--dry-run", action="store_true", help="check the bitstream and print the programmer's command")
 
 
 def run(args: argparse.Namespace) -> int:
-    board = BOARDS[args.board]
+    board = find_board(args.board)
     bitstream = find_bitstream(board, args.path)
     command = programmer_command(board, bitstream, args.volatile)
     if args.dry_run:
         print(shlex.join(command))
         return 0
     program(command)
+    if board.note:
+        print(f"note: {board.note}", file=sys.stderr)
     print(f"Loaded {bitstream} into the {board.title}. Next: gridfreq monitor --port PORT", file=sys.stderr)
     return 0

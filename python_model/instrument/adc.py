@@ -7,6 +7,7 @@ import enum
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from gridfreq.model.errors import DesignError
 
@@ -46,6 +47,8 @@ class Adc(ABC):
     """The fastest SCLK that the controller uses."""
     deselect_s: float
     """The shortest time for which the controller keeps CS high."""
+    pins: ClassVar[tuple[str, ...]] = ("cs_n", "copi", "cipo", "sclk")
+    """Those of the controller's pins that a board must wire."""
 
     @abstractmethod
     def sample_rate_hz(self, clock_hz: float, wanted_hz: float = DEFAULT_RATE_HZ) -> float:
@@ -96,6 +99,7 @@ class DeltaSigmaAdc(Adc):
     """A chip that converts all phases at once, at a rate set by its own oscillator."""
 
     modulator_hz: int = 4_096_000
+    pins: ClassVar[tuple[str, ...]] = (*Adc.pins, "drdy_n", "reset_n")
 
     def oversampling(self, sample_rate_hz: float) -> int:
         return round(self.modulator_hz / sample_rate_hz)

@@ -117,6 +117,7 @@ def test_a_tool_that_breaks_is_named_and_its_log_kept(run, capsys):
         (["--adc", "mcp3208", "--sample-rate", "9600"], "its bus allows"),
         (["--trim-ppm", "5000"], "the trim must be"),
         (["--relay", "under"], "is not a relay stage"),
+        (["--board", "upduino4"], "there is no board or file 'upduino4'"),
         (["--seed", "-1"], "--seed must be"),
     ],
     ids=str,
@@ -139,6 +140,19 @@ def test_the_defaults_are_three_phases_a_relay_and_1pps():
     setup = setup_for("--board", "icebreaker", "--nominal", "60")
     assert (setup.adc, setup.phases, setup.sample_rate_hz, setup.pps) == ("ads131m04", 3, 4000, True)
     assert setup.relay.stages[0].threshold == 58.8
+
+
+def test_a_users_board_is_built_with_what_it_has(run, tmp_path, capsys):
+    file = tmp_path / "my bench.toml"
+    file.write_text(
+        'version = 1\nbase = "upduino"\nbaud = 500_000\n'
+        "[pins]\npps = false\ntrip_2 = false\n[budget]\nlogic_cells = 5000"
+    )
+    status, out = run(nextpnr_log(cells=5000), "--board", str(file))
+    report = json.loads((out / "report.json").read_text())
+    assert (status, report["board"], report["pps"], report["baud"]) == (0, "my-bench", False, 500_000)
+    said = capsys.readouterr().err
+    assert all(note in said for note in ("jumper OSC", "no pin for pps", "no pin for trip_2;"))
 
 
 def test_both_profiles_adds_a_metering_tracker():

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from gridfreq.boards import tools
-from gridfreq.boards.catalogue import BOARDS
+from gridfreq.boards.catalogue import BOARDS, find_board
 from gridfreq.cli import main
 from support.mock_tools import calls, mock_tool
 
@@ -16,6 +16,7 @@ from support.mock_tools import calls, mock_tool
 def packed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("packed")
     devices = {"icebreaker": "5k", "hx8k": "8k", "ulx3s": "LFE5U-12F", "25f": "LFE5U-25F"}
+    devices |= {"upduino": "5k", "ulx3s-45f": "LFE5U-45F", "ulx3s-85f": "LFE5U-85F"}
     for name, device in devices.items():
         ecp5 = device.startswith("LFE")
         (folder / "empty").write_text(f".device {device}\n" + ("" if ecp5 else ".sym 1 net\n"))
@@ -68,6 +69,10 @@ def refused(programs, capsys):
     [
         ("icebreaker", [], "iceprog", ""),
         ("icebreaker", [], "openFPGALoader", "--board ice40_generic --file-type bin"),
+        ("upduino", [], "iceprog", "-d i:0x0403:0x6014"),
+        ("upduino", [], "openFPGALoader", "--board ice40_generic --cable ft232 --file-type bin"),
+        ("ulx3s-45f", [], "openFPGALoader", "--board ulx3s --write-flash --file-type bit"),
+        ("ulx3s-85f", ["--volatile"], "openFPGALoader", "--board ulx3s --write-sram --file-type bit"),
         ("ulx3s", [], "openFPGALoader", "--board ulx3s --write-flash --file-type bit"),
         ("ulx3s", ["--volatile"], "openFPGALoader", "--board ulx3s --write-sram --file-type bit"),
     ],
@@ -95,6 +100,29 @@ def test_a_file_name_stays_one_argument(programs, packed, monkeypatch):
     assert calls(own) == [[str(file.absolute())]]
 
 
+def test_a_board_with_the_same_fpga_does_not_get_anothers_pins(refused, built):
+    bitstream = built("one", "icebreaker")
+    assert "has no bitstream for the UPduino" in refused("upduino")
+    for path in (bitstream, bitstream.parent):
+        assert "was built for icebreaker, not upduino" in refused("upduino", path)
+
+
+def test_a_users_board_gets_its_own_programmer_and_only_its_own_build(programs, built, refused):
+    file, own = Path("upduino.toml"), mock_tool(programs, "loader")
+    options = ["$(touch x); `y`", "{0} %s", "*", ""]
+    text = (
+        f'version = 1\nbase = "upduino"\n[[programmers]]\ntool = "loader"\nvolatile = {json.dumps(options)}\n'
+    )
+    file.write_text(text)
+    bitstream = built("mine", "upduino", board_digest=find_board(file).digest)
+    assert main(["flash", "--board", str(file), "--volatile"]) == 0
+    assert calls(own) == [[*options, str(bitstream)]]
+    assert "give --volatile" in refused(str(file))
+    assert "built with other pins" in refused("upduino")
+    file.write_text(text + "[pins]\ntrip_1 = 6")
+    assert "built with other pins" in refused(str(file), "--volatile")
+
+
 def test_a_dry_run_only_prints(programs, built, capsys):
     bitstream, iceprog = built("one", "icebreaker"), mock_tool(programs, "iceprog")
     assert main(["flash", "--board", "icebreaker", "--dry-run"]) == 0
@@ -115,7 +143,8 @@ def test_a_missing_or_failing_programmer_is_named(programs, built, capsys):
     ("board", "content", "keep", "message"),
     [
         ("icebreaker", "ulx3s", None, "is for the ULX3S, not the iCEBreaker"),
-        ("ulx3s", "icebreaker", None, "is for the iCEBreaker, not the ULX3S"),
+        ("ulx3s", "icebreaker", None, "is for the iCEBreaker or the UPduino v3, not the ULX3S"),
+        ("ulx3s-85f", "ulx3s-45f", None, "is for the ULX3S 45F, not the ULX3S 85F"),
         ("icebreaker", "hx8k", None, "not a whole bitstream for the iCEBreaker's iCE40UP5K"),
         ("ulx3s", "25f", None, "not a whole bitstream for the ULX3S's LFE5U-12F"),
         ("icebreaker", "icebreaker", 50_000, "not a whole bitstream"),

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -52,7 +53,9 @@ class Shell(wiring.Component):
 @pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
 def test_every_wire_reaches_the_constraints_and_only_leds_and_buttons_are_inverted(board, adc, tmp_path):
     prepare(Shell(board, adc), board, tmp_path)
-    constraints = (tmp_path / ("gridfreq.pcf" if board is ICEBREAKER else "gridfreq.lpf")).read_text()
+    constraints = (
+        tmp_path / ("gridfreq.pcf" if board.family.name == "ice40" else "gridfreq.lpf")
+    ).read_text()
     words = constraints.replace('"', " ").split()
     _, wires = wire_up(board, adc)
     assert len({wire.pin for wire in wires.values()}) == len(wires)
@@ -68,6 +71,53 @@ def test_the_ulx3s_does_not_pull_on_its_analogue_inputs():
     inputs = [wires[f"spare.analog_{phase}"] for phase in "abc"]
     assert [wire.pin for wire in inputs] == ["U17", "U18", "P16"]  # AIN0 to AIN2 in the board's own LPF
     assert {wire.port.io.metadata[0].attrs["PULLMODE"] for wire in inputs} == {"NONE"}
+
+
+def test_the_ulx3s_pulls_up_the_esp32s_gpio0_and_enable_of_every_revision():
+    pulls = {wire.pin: wire.port.io.metadata[0].attrs for wire in wire_up(ULX3S, "mcp3208")[1].values()}
+    assert [pulls[pin]["PULLMODE"] for pin in ("L2", "F1", "J5")] == ["UP"] * 3
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("upduino", "--up5k --package sg48"),
+        ("ulx3s-45f", "--45k --package CABGA381 --speed 6"),
+        ("ulx3s-85f", "--85k --package CABGA381 --speed 6"),
+    ],
+)
+def test_nextpnr_is_told_the_boards_chip(name, options, tmp_path):
+    _, place, _ = prepare(Shell(BOARDS[name], "mcp3208"), BOARDS[name], tmp_path)
+    assert options in " ".join(place)
+
+
+def test_the_upduino_deselects_its_flash_and_limits_its_leds_current(tmp_path):
+    board = BOARDS["upduino"]
+    wires = wire_up(board, "ads131m04")[1]
+    # The maker's own constraints.
+    assert [wires[signal].pin for signal in ("clock", "rx", "tx", "spare.flash_cs")] == [
+        "20",
+        "15",
+        "14",
+        "16",
+    ]
+    assert {wire.pin: wire.led_driver for wire in wires.values() if wire.led_driver is not None} == {
+        "39": 0,
+        "40": 1,
+        "41": 2,
+    }
+    prepare(Shell(board, "ads131m04"), board, tmp_path)
+    assert "cell \\SB_RGBA_DRV" in (tmp_path / "gridfreq.il").read_text()
+
+    clock, select = io.SimulationPort("i", 1), io.SimulationPort("o", 1)
+    held = {"clock": Wire("", clock), "spare.flash_cs": replace(wires["spare.flash_cs"], port=select)}
+
+    async def bench(ctx):
+        assert ctx.get(select.o) == ctx.get(select.oe) == 1
+
+    simulator = Simulator(Top(Shell(board, "ads131m04"), held))
+    simulator.add_testbench(bench)
+    simulator.run()
 
 
 def test_the_top_level_waits_resets_and_drives_its_pins():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridfreq.boards import tools
-from gridfreq.boards.catalogue import BOARDS
+from gridfreq.boards.catalogue import ICEBREAKER, ULX3S
 from gridfreq.boards.instrument import Instrument
 from gridfreq.hdl.core import Core
 from gridfreq.hdl.export import to_verilog
@@ -24,7 +24,7 @@ def samples(design):
     return np.concatenate([stimulus.grid(design, 0.18)[: 7 * design.cycle], stimulus.noise(design, 40)])
 
 
-@pytest.mark.parametrize("board", BOARDS.values(), ids=list(BOARDS))
+@pytest.mark.parametrize("board", [ICEBREAKER, ULX3S], ids=["icebreaker", "ulx3s"])
 def test_synthesised_instrument_equals_the_model(board):
     """All three engines, through the serial pins. Low rates and a short bit keep the simulation short."""
     designs = tuple(Design(method, sample_rate_hz=2000, phases=3) for method in HARDWARE_METHODS)
