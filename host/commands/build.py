@@ -13,16 +13,16 @@ from gridfreq.boards.build import LOGS, build, family_for
 from gridfreq.boards.catalogue import BOARD_HELP, Board, find_board
 from gridfreq.boards.instrument import Instrument
 from gridfreq.boards.pins import wire_up
+from gridfreq.boards.rates import RATE_TOLERANCE, at_rate, highest_rate_hz, rates_hz
 from gridfreq.boards.report import NOUNS, REPORT_NAME
 from gridfreq.common.replacing import replacing
 from gridfreq.model.design import ARCHITECTURES, HARDWARE_METHODS, PROFILES, Design
-from gridfreq.model.errors import CheckFailed, InputError
+from gridfreq.model.errors import CheckFailed, DesignError, InputError
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.adc import ADCS, DEFAULT_RATE_HZ
 from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
 
-_RATE_TOLERANCE = 0.005
 _LARGEST_SEED = 2**31 - 1
 
 
@@ -79,7 +79,7 @@ def setup_from(args: argparse.Namespace) -> Setup:
     board = find_board(args.board)
     adc = ADCS[args.adc or board.default_adc]
     rate_hz = adc.sample_rate_hz(board.clock_hz, args.sample_rate)
-    if abs(args.sample_rate / rate_hz - 1) > _RATE_TOLERANCE:
+    if abs(args.sample_rate / rate_hz - 1) > RATE_TOLERANCE:
         adc.check(board.clock_hz, args.sample_rate, args.phases)
     relay = RelaySettings.default(args.nominal) if args.relay is None else RelaySettings.parse(args.relay)
     return Setup(
@@ -93,6 +93,24 @@ def setup_from(args: argparse.Namespace) -> Setup:
         pps=not args.no_pps and "pps" in board.pins_with(adc.name),
         trim_ppm=args.trim_ppm,
     )
+
+
+def instrument_for(setup: Setup, architecture: str, board: Board) -> Instrument:
+    """A refusal names the highest lower sample rate that would be taken, if there is one."""
+    adc = ADCS[setup.adc]
+
+    def make(wanted_hz: float) -> Instrument:
+        instrument = Instrument(at_rate(setup, adc.sample_rate_hz(board.clock_hz, wanted_hz)), architecture)
+        family_for(instrument, board)
+        return instrument
+
+    try:
+        return make(setup.sample_rate_hz)
+    except DesignError as error:
+        lower = [rate for rate in rates_hz(adc, board.clock_hz, setup.phases) if rate < setup.sample_rate_hz]
+        if "sample rate" in str(error) and (rate_hz := highest_rate_hz(lower, make)):
+            raise DesignError(f"{error}; --sample-rate {rate_hz} leaves enough clocks") from None
+        raise
 
 
 def _notes(board: Board, setup: Setup, args: argparse.Namespace) -> Iterator[str]:
@@ -132,8 +150,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{output}: is a file; -o takes a folder")
     setup = setup_from(args)
     wire_up(board, setup.adc)  # refuse now, before the folder is made
-    instrument = Instrument(setup, args.architecture)
-    family_for(instrument, board)
+    instrument = instrument_for(setup, args.architecture, board)
     output.mkdir(parents=True, exist_ok=True)
     engines = ", ".join(f"{design.method} ({design.profile})" for design in setup.designs)
     _say(

@@ -3,15 +3,19 @@
 import argparse
 import hashlib
 import json
+import re
 
 import pytest
 
+from gridfreq.bench import rates
 from gridfreq.boards import build
-from gridfreq.boards.catalogue import ULX3S
+from gridfreq.boards.catalogue import BOARDS, ULX3S
+from gridfreq.boards.instrument import Instrument
+from gridfreq.boards.rates import at_rate
 from gridfreq.boards.report import Figures
 from gridfreq.cli import main
 from gridfreq.commands import build as command
-from gridfreq.model.errors import ToolError
+from gridfreq.model.errors import DesignError, ToolError
 from support.mock_tools import calls, mock_tool, nextpnr_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
@@ -140,6 +144,20 @@ def test_the_defaults_are_three_phases_a_relay_and_1pps():
     setup = setup_for("--board", "icebreaker", "--nominal", "60")
     assert (setup.adc, setup.phases, setup.sample_rate_hz, setup.pps) == ("ads131m04", 3, 4000, True)
     assert setup.relay.stages[0].threshold == 58.8
+
+
+def test_a_rate_that_is_too_high_is_refused_with_the_highest_that_is_not():
+    def instrument(rate_hz):
+        setup = setup_for("--board", "upduino", "--adc", "max11125", "--sample-rate", str(rate_hz))
+        return command.instrument_for(setup, "shared", BOARDS["upduino"])
+
+    with pytest.raises(DesignError) as refusal:
+        instrument(16000)
+    rate_hz = int(re.search(r"--sample-rate (\d+) leaves enough clocks", str(refusal.value))[1])
+    assert instrument(rate_hz).clocks_per_sample <= 12e6 / rate_hz
+    assert rates.highest_rates_hz(BOARDS["upduino"], *rates.BUILDS["tracker"])[-1] == rate_hz
+    with pytest.raises(DesignError, match="a sample takes up to"):
+        Instrument(at_rate(instrument(rate_hz).setup, 12e6 / round(12e6 / (rate_hz + 100))))
 
 
 def test_a_users_board_is_built_with_what_it_has(run, tmp_path, capsys):
