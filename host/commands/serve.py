@@ -8,38 +8,37 @@ import signal
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 from gridfreq.analysis.streaming import create_estimator, require_rows, stream_rows
 from gridfreq.commands.options import add_source_arguments, describe, say, source_from
+from gridfreq.commands.serve_options import LOOPBACK as LOOPBACK
+from gridfreq.commands.serve_options import add_stream_arguments, udp_from
 from gridfreq.compliance.suite import has_profiles
 from gridfreq.conditioning.labels import kind
 from gridfreq.formats.recording import Channel
 from gridfreq.live.board import VIRTUAL, Board, engine_names
 from gridfreq.live.connection import LinkLost
 from gridfreq.model.design import PROFILES
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.errors import InputError
 from gridfreq.model.instrument.link import DEFAULT_BAUD
 from gridfreq.model.methods import DEFAULT_METHOD, require_known
-from gridfreq.model.readings import Readings
+from gridfreq.model.readings import Estimator, Readings
+from gridfreq.pmu.delay import group_delay_s
 from gridfreq.pmu.feeds import BoardFeed, replay
 from gridfreq.pmu.frames import Clock, Station
 from gridfreq.pmu.server import PmuServer
 
-LOOPBACK = "127.0.0.1"
 _READINGS_A_CYCLE = 10
 """Asked of a board, so that interpolating to the reporting instants adds next to no error."""
 _RETRY_S = 1
+_WAKE_S = 0.2
+"""On Windows, Ctrl-C is only seen when a wait ends."""
 _PREFIXES = {"k": 1e3, "к": 1e3, "千": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6}
 _RECORDING_OPTIONS = ("channels", "nominal", "sample_rate", "start", "end", "loop")
-
-
-def _address(text: str) -> tuple[str, int]:
-    host, _, port = text.rpartition(":")
-    if not (port.isdecimal() and len(port) <= 5 and int(port) <= 65535):
-        raise argparse.ArgumentTypeError(f"give HOST:PORT, with a port from 0 to 65535, not {text!r}")
-    return host.strip("[]") or LOOPBACK, int(port)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,13 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("file", nargs="?", metavar="FILE", help="a recording, played in real time")
     what.add_argument("--port", help=f"a board's serial port, or {VIRTUAL} for the simulated one")
-    add(
-        "--listen", type=_address, default=f"{LOOPBACK}:4712", metavar="HOST:PORT", help="default %(default)s"
-    )
-    add("--id-code", type=int, default=1, metavar="N", help="1 to 65534 (default 1)")
-    add("--station", default="gridfreq", metavar="NAME", help="up to 16 ASCII characters")
-    add("--rate", type=int, metavar="N", help="frames a second (default: nominal)")
-    add("--format", choices=("float", "integer"), default="float", help="default float")
+    add_stream_arguments(parser)
     add(
         "--scale",
         type=float,
@@ -74,6 +67,8 @@ def _server(
     phases: int,
     full_scale: float,
     about: str,
+    profile: str,
+    estimator: Estimator,
     current: bool = False,
 ) -> PmuServer:
     station = Station(
@@ -86,16 +81,29 @@ def _server(
         full_scale,
         f"gridfreq {version('gridfreq')}: {about}",
         current,
+        args.edition,
+        "M" if profile == "metering" else "P",
+        group_delay_s(estimator, nominal_hz, phases),
+        args.location,
     )
     host, port = args.listen
-    return PmuServer(station, host, port, lambda line: say([line]))
+    return PmuServer(station, host, port, lambda line: say([line]), udp_from(args))
+
+
+def _where(address: tuple[str, int]) -> str:
+    host, port = address[:2]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 def _announce(server: PmuServer) -> None:
-    station, (host, port) = server.station, server.address
-    where = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    station, udp, where = server.station, server.udp, _where(server.address)
+    if udp.address:
+        say([f"taking commands by UDP on {_where(udp.address)}"])
+    if udp.options.data_port:
+        say([f"data for a TCP client goes to its UDP port {udp.options.data_port}"])
+    say(f"sending by UDP to {_where(address)}" for address in udp.options.destinations)
     say([f"listening on {where}, ID code {station.id_code}, {station.rate_hz} frames a second; Ctrl-C stops"])
-    if not ipaddress.ip_address(host).is_loopback:
+    if not ipaddress.ip_address(server.address[0]).is_loopback:
         say(["warning: C37.118.2 has no passwords, so anyone who can reach this address can read the stream"])
 
 
@@ -112,12 +120,15 @@ def _serve_recording(args: argparse.Namespace) -> None:
     engine = f"{method} ({profile})" if has_profiles(method) else method
     about = f"{engine}, playing {Path(args.file).name}. The time tags are not the recording's."
     scale, current = args.scale * _unit_size(source.unit), kind(source.channels[0]) == "current"
-    with _server(args, source.nominal_hz, source.phases, scale * source.scale, about, current) as server:
+    full_scale, fresh = scale * source.scale, partial(create_estimator, source, method, profile)
+    with _server(
+        args, source.nominal_hz, source.phases, full_scale, about, profile, fresh(), current
+    ) as server:
         rate_hz = server.station.rate_hz
 
         def passes() -> Iterator[Readings]:
             for _ in itertools.count() if args.loop else range(1):
-                rows = stream_rows(source, create_estimator(source, method, profile), rate_hz)
+                rows = stream_rows(source, fresh(), rate_hz)
                 yield from require_rows(source, rate_hz, rows)
 
         # The first block shows whether the recording can be measured, before any client waits for it.
@@ -125,8 +136,10 @@ def _serve_recording(args: argparse.Namespace) -> None:
         first = next(blocks)
         say(describe(source))
         _announce(server)
-        say(["the recording starts when a client turns data on"])
-        server.wanted.wait()
+        if not server.wanted.is_set():
+            say(["the recording starts when a client turns data on"])
+        while not server.wanted.wait(_WAKE_S):
+            pass
         for measurement in replay(itertools.chain([first], blocks), server.station, scale):
             server.publish(measurement)
     say(["the recording has ended"])
@@ -142,7 +155,9 @@ def _serve_board(args: argparse.Namespace) -> None:
         sort = "simulated" if args.port == VIRTUAL else "live"
         about = f"{engine_names([design])}, on a {sort} board with the {setup.adc} ADC."
         rate_hz = min(board.fastest_rate_hz(), _READINGS_A_CYCLE * setup.nominal_hz)
-        with _server(args, setup.nominal_hz, setup.phases, args.scale, about) as server:
+        with _server(
+            args, setup.nominal_hz, setup.phases, args.scale, about, design.profile, Engine(design)
+        ) as server:
             feed = BoardFeed(server.station, board.origin_utc, args.scale)
             _announce(server)
             while True:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from math import nan
 
 from gridfreq.live.timeline import Update
 from gridfreq.model.instrument.timebase import Lock
@@ -18,7 +19,7 @@ HOLDOVER_DRIFT = 10e-6
 PULSE_TIMEOUT_S = 1
 """A board finds that the pulses have stopped when the next is overdue."""
 LONGEST_FILL_S = 10
-"""A gap up to this long is filled with frames that are marked not to be used."""
+"""A gap up to this long is filled with frames that are marked as standing in for absent data."""
 
 
 def _measurements(
@@ -99,6 +100,6 @@ class BoardFeed:
             if measurement.tick <= last:
                 return
             for tick in range(last + 1, measurement.tick):
-                yield Measurement(tick, math.nan, math.nan, math.nan, math.nan, False, measurement.clock)
+                yield Measurement(tick, nan, nan, nan, nan, False, measurement.clock, filled=True)
         self._last_tick = measurement.tick
         yield measurement

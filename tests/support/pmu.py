@@ -1,14 +1,18 @@
 """A C37.118.2 client, written apart from the frames under test, and tshark as a second reader."""
 
 import os
+import select
 import shutil
 import socket
 import struct
 import subprocess
+import time
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 import pytest
+
+from gridfreq.pmu.frames import Measurement
 
 OFF, ON, HEADER, CFG1, CFG2, CFG3 = range(1, 7)
 
@@ -94,16 +98,60 @@ class Client:
         return self
 
 
+class UdpClient:
+    """A UDP socket on loopback. It can command the server at `address`."""
+
+    def __init__(self, address=None):
+        assert address is None or address[0] == "127.0.0.1"
+        self._server, self.socket = address, socket.socket(type=socket.SOCK_DGRAM)
+        self.socket.settimeout(60)
+        self.socket.bind(("127.0.0.1", 0))
+        self.address = self.socket.getsockname()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.socket.close()
+
+    def send(self, *codes, id_code=1):
+        self.socket.sendto(b"".join(command(code, id_code) for code in codes), self._server)
+
+    def read(self):
+        return Frame.parse(self.socket.recv(65535))
+
+    def waiting(self):
+        """The frames that have come. On loopback a datagram has come once it is sent."""
+        frames = []
+        while select.select([self.socket], [], [], 0.02)[0]:
+            frames.append(self.read())
+        return frames
+
+    subscribe = Client.subscribe
+
+
+def second(number):
+    return Measurement(50 * number, 50, 0, 1, 0, True)
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 20
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return condition()
+
+
 def require_tshark():
     if not (shutil.which("tshark") and shutil.which("text2pcap")):
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("tshark is not installed")
 
 
-def dissect(frames, folder):
+def dissect(frames, folder, udp=False):
     """What tshark reads in each frame of a server's stream: field name to (value, label)."""
     dump, capture = folder / "stream.txt", folder / "stream.pcap"
     dump.write_text("".join(f"000000 {frame.raw.hex(' ')}\n" for frame in frames))
-    subprocess.run(["text2pcap", "-q", "-T", "4712,50000", dump, capture], check=True, capture_output=True)
+    ports = ("-u", "4713,50000") if udp else ("-T", "4712,50000")
+    subprocess.run(["text2pcap", "-q", *ports, dump, capture], check=True, capture_output=True)
     decoded = subprocess.run(["tshark", "-n", "-r", capture, "-T", "pdml"], check=True, capture_output=True)
     return [
         {field.get("name"): (field.get("show"), field.get("showname")) for field in packet.iter("field")}

@@ -10,6 +10,7 @@ from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.readings import Readings, Reason, wrap_degrees
 from gridfreq.pmu import feeds
 from gridfreq.pmu.frames import Clock, Station
+from support.pmu import Frame
 
 ORIGIN = 1_700_000_000
 STATION = Station(50, 50)
@@ -69,7 +70,7 @@ def test_board_readings_are_put_on_the_reporting_grid(feed):
 def test_invalid_readings_are_marked_and_hold_the_frequency(feed):
     push(feed, 0, 1)
     lost = push(feed, 1, 2, hz=20, reason=Reason.LOW_SIGNAL)
-    assert {(m.frequency_hz, m.valid) for m in lost} == {(50.5, False)}
+    assert {(m.frequency_hz, m.valid, m.filled) for m in lost} == {(50.5, False, False)}
 
 
 def test_lost_reports_are_not_made_up(feed):
@@ -77,6 +78,7 @@ def test_lost_reports_are_not_made_up(feed):
     assert ticks(measurements) == list(range(100))
     absent = [m for m in measurements if not m.valid]
     assert ticks(absent) == [50, 51, 52, 53, 54] and all(math.isnan(m.frequency_hz) for m in absent)
+    assert [Frame.parse(STATION.data(m)).stat >> 14 for m in measurements] == [0] * 50 + [2] * 5 + [0] * 45
 
 
 def test_a_long_gap_is_not_filled(feed):

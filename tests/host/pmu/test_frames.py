@@ -1,4 +1,5 @@
 import math
+import struct
 from dataclasses import replace
 from itertools import pairwise
 
@@ -70,6 +71,18 @@ def test_status_tells_validity_and_the_state_of_the_clock(clock, valid, time_qua
     assert (frame.time_quality, frame.stat) == (time_quality, stat)
 
 
+@pytest.mark.parametrize("clock", [Clock(), Clock(True, 5e-6, 0), Clock(False, 5e-4, 50)])
+def test_the_2005_edition_tells_of_its_clock_by_the_sync_bit_and_the_time_quality(clock):
+    frame = sent(Station(50, 50, edition=2005), clock=clock)
+    assert (frame.stat, frame.time_quality) == (0 if clock.locked else 0x2000, clock.code)
+
+
+@pytest.mark.parametrize("absent", ["frequency_hz", "rocof_hz_s", "magnitude_rms"])
+def test_a_zero_that_stands_for_an_absent_value_is_never_valid(absent):
+    frame = sent(replace(INTEGER, edition=2005), **{absent: math.nan})
+    assert 0 in struct.unpack(">4h", frame.body[2:]) and frame.stat >> 14 == 3
+
+
 def test_any_description_makes_a_sound_header():
     body = Frame.parse(Station(50, 50, description="Müller" + "x" * 100_000).header(0, Clock())).body
     assert body.startswith(b"M\\xfcller") and len(body) == 1000
@@ -80,6 +93,7 @@ def test_any_description_makes_a_sound_header():
     [
         ({"id_code": 0}, "1 to 65534"),
         ({"id_code": 65535}, "1 to 65534"),
+        ({"edition": 2014}, "2005 or 2011"),
         ({"name": "a" * 17}, "1 to 16 ASCII"),
         ({"name": "Süd"}, "1 to 16 ASCII"),
         ({"rate_hz": 60}, "one of 10, 25, 50, 100"),

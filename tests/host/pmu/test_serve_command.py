@@ -2,6 +2,7 @@
 
 import re
 import signal
+import struct
 import subprocess
 import sys
 import time
@@ -19,7 +20,7 @@ from gridfreq.model.signals import ramp
 from gridfreq.pmu.frames import Clock, Kind, Station
 from gridfreq.sim.virtual import VirtualBoard
 from support.link import Cable
-from support.pmu import CFG1, CFG2, HEADER, ON, Client, Frame, dissect, require_tshark
+from support.pmu import CFG1, CFG2, CFG3, HEADER, ON, Client, Frame, UdpClient, dissect, require_tshark
 
 GRID = ramp(60.4, 58.4, 1, degrees=40)
 """It falls for the whole recording, and is lost at 1.2 s."""
@@ -109,6 +110,21 @@ def test_tshark_reads_good_checksums_and_the_right_values(recording, tmp_path, i
     assert wrap_degrees(degrees - GRID.angle_deg(time_s, 60)) == pytest.approx(0, abs=0.02)
 
 
+def test_cfg3_tells_the_class_and_delay_and_data_goes_by_udp(recording):
+    with UdpClient() as receiver:
+        options = ["--profile", "metering", "--location=-33.5,151.25", "--udp-data", receiver.address[1]]
+        with serving(recording, *options) as (_, client):
+            client.send(CFG3, ON)
+            *location, service_class, window_us, delay_us = struct.unpack(
+                ">3fcii", client.read().body[-27:-6]
+            )
+            assert receiver.read().kind == 0
+    assert (location, service_class, window_us) == ([-33.5, 151.25, np.inf], b"M", 2 * delay_us)
+    # A recording's last row is as far before its end as the method lags.
+    rows = gridfreq.measure(GRID.sample(4800, 0.6, 3), sample_rate_hz=4800, profile="metering", rate_hz="all")
+    assert delay_us / 1e6 == pytest.approx(0.6 - rows.time_s[-1], abs=0.001)
+
+
 def test_tshark_would_notice_a_bad_checksum(tmp_path):
     require_tshark()
     frame = Frame.parse(Station(50, 50).configuration(Kind.CFG2, 0, Clock()))
@@ -196,6 +212,8 @@ def test_a_client_keeps_its_connection_while_the_board_is_unplugged(tmp_path):
         (["event.wav", "--method", "guess"], "no method 'guess'"),
         (["event.wav", "--format", "integer", "--scale", "1e9"], "full scale must be"),
         (["event.wav", "--scale", "0"], "--scale must be above 0"),
+        (["event.wav", "--udp-lease", "5"], "give --udp too"),
+        (["event.wav", "--udp", "--udp-lease", "nan"], "--udp-lease must be above 0"),
         (["--port", "virtual", "--loop"], "--loop is for a recording"),
         (["--port", "no-such-port"], "no-such-port"),
     ],
@@ -209,7 +227,15 @@ def test_bad_input_gets_one_message(recording, options, message, monkeypatch, ca
 
 @pytest.mark.parametrize(
     "options",
-    [[], ["a.wav", "--port", "virtual"], ["a.wav", "--listen", "127.0.0.1:70000"]],
+    [
+        [],
+        ["a.wav", "--port", "virtual"],
+        ["a.wav", "--listen", "127.0.0.1:70000"],
+        ["a.wav", "--udp-to", "127.0.0.1:0"],
+        ["a.wav", "--udp-allow", "anyone"],
+        ["a.wav", "--location", "91,0"],
+        ["a.wav", "--location", "1"],
+    ],
 )
 def test_bad_usage_exits_2(options):
     with pytest.raises(SystemExit) as stop:
@@ -220,4 +246,5 @@ def test_bad_usage_exits_2(options):
 def test_the_default_address_is_loopback(capsys):
     with pytest.raises(SystemExit):
         main(["serve", "--help"])
-    assert "127.0.0.1:4712" in capsys.readouterr().out
+    usage = capsys.readouterr().out
+    assert "127.0.0.1:4712" in usage and "127.0.0.1:4713" in usage

@@ -6,9 +6,9 @@ from contextlib import ExitStack
 import pytest
 
 from gridfreq.model.errors import InputError
-from gridfreq.pmu.frames import Measurement, Station
+from gridfreq.pmu.frames import Station
 from gridfreq.pmu.server import MAX_CLIENTS, PmuServer
-from support.pmu import CFG1, CFG2, CFG3, HEADER, OFF, ON, Client, command
+from support.pmu import CFG1, CFG2, CFG3, HEADER, OFF, ON, Client, command, eventually, second
 
 
 @pytest.fixture
@@ -23,23 +23,22 @@ def server(log, caplog):
     assert not caplog.get_records("call"), "asyncio logged a failure"
 
 
-def second(number):
-    return Measurement(50 * number, 50, 0, 1, 0, True)
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 20
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.01)
-    return condition()
-
-
 def test_several_commands_in_one_packet_are_answered_in_order(server):
     with Client(server.address) as client:
         client.send(HEADER, CFG1, CFG2)
         header, first, second = client.read(), client.read(), client.read()
     assert (header.kind, first.kind, second.kind) == (1, 2, 3)
     assert header.body == b"a test" and first.body == second.body
+
+
+@pytest.mark.parametrize(("edition", "first"), [(2011, 0x52), (2005, 0x11)])
+def test_only_the_2011_edition_has_cfg3(edition, first):
+    with (
+        PmuServer(Station(50, 50, edition=edition), "127.0.0.1", 0) as server,
+        Client(server.address) as client,
+    ):
+        client.send(CFG3, HEADER)
+        assert client.read().raw[1] == first
 
 
 def test_a_command_split_over_packets_is_answered(server):
@@ -70,10 +69,10 @@ def test_bad_frames_and_other_id_codes_are_ignored_and_logged_once(server, log):
         for _ in range(3):
             client.socket.sendall(b"GET / HTTP/1.1\r\n" + command(CFG1)[:-2] + b"\0\0")
             client.send(CFG1, ON, id_code=2)
-            client.send(CFG3, HEADER)
+            client.send(8, HEADER)
             assert client.read().kind == 1
     assert not server.wanted.is_set()
-    for complaint in ("good CRC", "ID code 2, but this is 1", "command 6"):
+    for complaint in ("good CRC", "ID code 2, but this is 1", "command 8"):
         assert sum(complaint in line for line in log) == 1
 
 
