@@ -41,6 +41,12 @@ _TABLE = Reader("table.read_table", options=("encoding", "timing"))
 READERS = (
     _COMTRADE,
     _AUDIO,
+    Reader(
+        "cev.read_cev",
+        (".cev",),
+        (b'\x02"FID",', b'"FID","0143"', b'"FID","CEV_VER"', b'"FID","RID"'),
+        ("encoding",),
+    ),
 )
 """What none of them knows is read as a text table."""
 
