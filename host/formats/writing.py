@@ -9,6 +9,7 @@ import soundfile
 
 from gridfreq.common.progress import progress_bar
 from gridfreq.common.replacing import replacing
+from gridfreq.formats.comtrade_writing import PHASE_NAMES, Layout
 from gridfreq.formats.recording import LOWEST_RATE_HZ, chunks
 from gridfreq.model.errors import InputError
 from gridfreq.model.readings import Floats
@@ -18,7 +19,6 @@ BITS = (8, 12, 16, 24, 32)
 MOST_SAMPLES = 2**31 - 1
 HIGHEST_RATE_HZ = 10_000_000
 
-_NAMES = ("Va", "Vb", "Vc")
 _LARGEST_WAV_BYTES = 2**32 - 1024
 
 
@@ -85,48 +85,22 @@ def _write_table(path: Path, waveform: Waveform) -> None:
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
     line = delimiter.join(["%.9f"] + ["%.10g"] * waveform.phases) + "\n"
     with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
-        file.write(delimiter.join(["time_s", *_NAMES[: waveform.phases]]) + "\n")
+        file.write(delimiter.join(["time_s", *PHASE_NAMES[: waveform.phases]]) + "\n")
         for first, samples in waveform.blocks():
             table = np.column_stack([(first + np.arange(len(samples))) / waveform.rate_hz, samples])
             file.write(line * len(table) % tuple(table.ravel().tolist()))
 
 
-def _config(waveform: Waveform, data_type: str, stamp_us: int) -> bytes:
-    """The 1999 form, which most viewers read, unless the samples need more than its 16 bits."""
-    top, phases, recent = 2 ** (waveform.bits - 1), waveform.phases, data_type == "BINARY32"
-    lines = [
-        f"gridfreq,signal,{2013 if recent else 1999}",
-        f"{phases},{phases}A,0D",
-        *(
-            f"{k + 1},{_NAMES[k]},{'ABC'[k]},,V,{1 / top!r},0,0,{1 - top},{top - 1},1,1,P"
-            for k in range(phases)
-        ),
-        f"{waveform.nominal_hz}",
-        "1",
-        f"{waveform.rate_hz:.12g},{waveform.rows}",
-        *["01/01/2000,00:00:00.000000"] * 2,
-        data_type,
-        f"{stamp_us}",
-        *(["0,0", "F,0"] if recent else []),
-    ]
-    return "".join(line + "\r\n" for line in lines).encode()
-
-
 def _write_comtrade(path: Path, waveform: Waveform) -> None:
-    data_type, stored = ("BINARY", "<i2") if waveform.bits <= 16 else ("BINARY32", "<i4")
-    record = np.dtype([("number", "<u4"), ("stamp", "<u4"), ("values", stored, (waveform.phases,))])
-    stamp_us, top = int(waveform.seconds * 1e6 // 2**31) + 1, 2 ** (waveform.bits - 1)
+    layout = Layout(
+        "signal", waveform.nominal_hz, waveform.rate_hz, waveform.rows, waveform.phases, waveform.bits
+    )
     suffixes = (".CFG", ".DAT") if path.suffix.isupper() else (".cfg", ".dat")
     config_path, data_path = map(path.with_suffix, suffixes)
     with replacing(config_path) as config, replacing(data_path) as data, data.open("wb") as file:
-        config.write_bytes(_config(waveform, data_type, stamp_us))
+        config.write_bytes(layout.config())
         for first, samples in waveform.blocks():
-            rows = np.zeros(len(samples), record)
-            index = first + np.arange(len(samples))
-            rows["number"], rows["stamp"] = index + 1, np.rint(index * 1e6 / waveform.rate_hz / stamp_us)
-            # The lowest count means a missing sample.
-            rows["values"] = np.maximum(samples * top, 1 - top)
-            file.write(rows.tobytes())
+            file.write(layout.data(first, samples))
 
 
 _WRITERS = {
