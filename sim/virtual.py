@@ -2,6 +2,7 @@
 
 import functools
 import os
+import signal as signals
 import subprocess
 import tempfile
 import threading
@@ -28,17 +29,20 @@ from gridfreq.sim.virtual_rig import CHIP_FAULTS, Rig, quickest_setup
 HARNESS = Path(__file__).with_name("virtual.cpp")
 CONTROLS = (*CHIP_FAULTS, "gain", "pps")
 """The faults of `Chip` (0 at first), a factor on the voltage, and whether the pulses come (both 1)."""
+SAMPLE_RATE_HZ = 2000
 
 _LOOP_S = 40
 _WAVE_RATE_HZ = 4000
+_DYING_S = 0.2
+"""A process's port closes a moment before its status is known."""
 _WANDER = {40: 0.025, 10: 0.012, 4: 0.004, 1.25: 0.0015}
 """Periods in seconds, which divide the loop, and how far each moves the frequency in hertz."""
 
 
-def default_setup() -> Setup:
+def default_setup(design: Design | None = None, relay: RelaySettings | None = None) -> Setup:
     """Everything that a real board has, at the lowest sample rate, so that it can keep up with real time."""
-    design = Design(sample_rate_hz=2000, phases=3)
-    return quickest_setup([design], "ads131m04", RelaySettings.default(design.nominal_hz), pps=True)
+    design = design or Design(sample_rate_hz=SAMPLE_RATE_HZ, phases=3)
+    return quickest_setup([design], "ads131m04", relay or RelaySettings.default(design.nominal_hz), pps=True)
 
 
 def quiet_grid(nominal_hz: float) -> Signal:
@@ -72,8 +76,9 @@ class Pins:
 class VirtualBoard:
     """A context manager, within which `port` names the board's serial port.
 
-    `signal` is played in a loop of `seconds`. The board's crystals run fast by `clock_ppm`, and a pulse
-    marks each true second. `pins` gathers the latest changes of its outputs.
+    `signal` is played in a loop of `seconds`; or `samples` are, of shape (n, phases), at the setup's rate.
+    The board's crystals run fast by `clock_ppm`, and a pulse marks each true second. `pins` gathers the
+    latest changes of its outputs.
     """
 
     def __init__(
@@ -82,15 +87,17 @@ class VirtualBoard:
         signal: Signal | None = None,
         seconds: float = _LOOP_S,
         clock_ppm: float = 12,
+        samples: Floats | None = None,
     ) -> None:
         if not hasattr(os, "openpty"):
             raise ToolError("the virtual board needs a pseudo-terminal: use Linux, macOS or WSL")
         self.setup = setup or default_setup()
         self.pins: deque[Pins] = deque(maxlen=10_000)
         self._program = _simulator(self.setup)
-        self._wave = (signal or quiet_grid(self.setup.nominal_hz)).sample(
-            _WAVE_RATE_HZ, seconds, 3, bits=None
-        )
+        self._wave_hz = _WAVE_RATE_HZ if samples is None else self.setup.sample_rate_hz
+        if samples is None:
+            samples = (signal or quiet_grid(self.setup.nominal_hz)).sample(self._wave_hz, seconds, 3, None)
+        self._wave = np.pad(samples.astype(float), ((0, 0), (0, 3 - samples.shape[1])))
         self._clock_hz = self.setup.clock_hz * (1 + clock_ppm * 1e-6)
 
     def __enter__(self) -> Self:
@@ -102,7 +109,7 @@ class VirtualBoard:
             stack.callback(os.close, host_end)
             tty.setraw(host_end)
             self.port = os.ttyname(host_end)
-            arguments = board_end, self._clock_hz, self.setup.clocks_a_bit, wave.fileno(), _WAVE_RATE_HZ
+            arguments = board_end, self._clock_hz, self.setup.clocks_a_bit, wave.fileno(), self._wave_hz
             try:
                 # In a session of its own it outlives a Ctrl-C, for as long as the client needs to close.
                 self._process = subprocess.Popen(
@@ -132,6 +139,15 @@ class VirtualBoard:
             self.pins.append(
                 Pins(float(time_s), LEDS.from_bits(int(leds)), int(trips), Violation(int(violations)))
             )
+
+    def why_stopped(self) -> str | None:
+        """A message, if the simulator has ended."""
+        try:
+            status = self._process.wait(_DYING_S)
+        except subprocess.TimeoutExpired:
+            return None
+        how = signals.strsignal(-status) if status < 0 else f"exit status {status}"
+        return f"the virtual board's simulator has ended ({how})"
 
     @property
     def time_s(self) -> float:

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from typing import TYPE_CHECKING
 
 from gridfreq.live.connection import PATIENCE_S, Connection, LinkLost
 from gridfreq.live.timeline import Timeline, Update, named
@@ -14,6 +15,9 @@ from gridfreq.model.instrument import Setup, check_trim, link
 from gridfreq.model.instrument.link import Command, Kind, Settings
 from gridfreq.model.instrument.timebase import trim_word
 from gridfreq.model.kernel.machine import Words
+
+if TYPE_CHECKING:
+    from gridfreq.sim.virtual import VirtualBoard
 
 VIRTUAL = "virtual"
 """The name of the port on which a simulated board is started."""
@@ -39,22 +43,31 @@ def add_port_arguments(parser: argparse.ArgumentParser) -> None:
 class Board:
     """Use `Board.open`. Opening a live board does not disturb its relay or its 1PPS lock."""
 
-    def __init__(self, port: str, baud: int = link.DEFAULT_BAUD) -> None:
+    def __init__(
+        self, port: str, baud: int = link.DEFAULT_BAUD, virtual: "VirtualBoard | None" = None
+    ) -> None:
         self.port = port
         self._baud = baud
+        self._virtual = virtual
         self.connection, self.setup = self._connect()
         self._timeline = Timeline(self.setup)
 
     @staticmethod
     @contextmanager
-    def open(port: str, baud: int = link.DEFAULT_BAUD) -> Iterator["Board"]:
-        """The board on `port`, which may be `virtual`. It is left live, at its usual report rate."""
+    def open(
+        port: str, baud: int = link.DEFAULT_BAUD, virtual: "VirtualBoard | None" = None
+    ) -> Iterator["Board"]:
+        """The board on `port`. It is left live, at its usual report rate.
+
+        The port `virtual` starts the simulated board that is given, or the usual one.
+        """
         with ExitStack() as stack:
             if port == VIRTUAL:
                 from gridfreq.sim.virtual import VirtualBoard
 
-                port = stack.enter_context(VirtualBoard()).port
-            board = Board(port, baud)
+                virtual = stack.enter_context(virtual or VirtualBoard())
+                port = virtual.port
+            board = Board(port, baud, virtual)
             stack.callback(board.close)
             yield board
 
@@ -69,15 +82,24 @@ class Board:
             self.connection.send(Command.CONFIGURE, Settings.word(self.setup.designs[0].cycle))
         self.connection.close()
 
+    def _why_gone(self) -> str | None:
+        return self._virtual.why_stopped() if self._virtual else None
+
+    def require_hope(self) -> None:
+        """After `LinkLost`: a cable may be plugged in again, but a simulator that has ended stays so."""
+        if cause := self._why_gone():
+            raise ToolError(cause) from None
+
     def reconnect(self) -> None:
         """Try once to open the port again after `LinkLost`, which is raised again if it is too soon."""
+        self.require_hope()
         self.connection.close()
         self.connection, setup = self._connect()
         if setup != self.setup:
             raise ToolError(f"{self.port}: the board now holds a different instrument; start again")
 
     def _connect(self) -> tuple[Connection, Setup]:
-        connection = Connection(self.port, self._baud)
+        connection = Connection(self.port, self._baud, self._why_gone)
         try:
             return connection, self._identify(connection)
         except BaseException:

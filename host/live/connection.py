@@ -2,7 +2,8 @@
 
 import errno
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import serial
@@ -15,6 +16,9 @@ PATIENCE_S = 5.0
 """How long a board may take to answer before it is taken to have gone."""
 _POLL_S = 0.05
 _MOST_BYTES = 1 << 20
+_PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
+_STANDARD_BAUD = 38_400
+"""A pseudo-terminal has no line to set, and that of macOS refuses a rate that is not a standard one."""
 
 
 class LinkLost(ToolError):
@@ -34,24 +38,33 @@ def _why_not(error: Exception) -> str:
 
 
 class Connection:
-    def __init__(self, port: str, baud: int) -> None:
+    """`why_gone` may know better than to blame the cable."""
+
+    def __init__(self, port: str, baud: int, why_gone: Callable[[], str | None] = lambda: None) -> None:
         self.port = port
+        self._why_gone = why_gone
         self.parser = FrameParser()
         if baud <= 0:
             raise InputError(f"the baud rate must be above 0, not {baud}")
         try:
+            if _PSEUDO_TERMINAL.fullmatch(os.path.realpath(port)):
+                baud = _STANDARD_BAUD
             self._serial = serial.Serial(
-                port, baud, timeout=_POLL_S, write_timeout=PATIENCE_S, exclusive=True
+                None, baud, timeout=_POLL_S, write_timeout=PATIENCE_S, exclusive=True
             )
+            # On the UPduino, DTR is wired to the flash's chip select, which the FPGA drives.
+            self._serial.port, self._serial.dtr = port, False
+            self._serial.open()
         except (OSError, ValueError, OverflowError) as error:
-            raise LinkLost(f"{port}: {_why_not(error)}") from None
+            raise LinkLost(why_gone() or f"{port}: {_why_not(error)}") from None
 
     @contextmanager
     def _watched(self) -> Iterator[None]:
         try:
             yield
         except OSError:
-            raise LinkLost(f"{self.port}: the port has gone; was the cable unplugged?") from None
+            cable = f"{self.port}: the port has gone; was the cable unplugged?"
+            raise LinkLost(self._why_gone() or cable) from None
 
     def write(self, data: bytes) -> None:
         with self._watched():

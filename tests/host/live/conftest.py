@@ -3,6 +3,7 @@ import pytest
 from gridfreq.model.signals import tone
 from gridfreq.sim.virtual import VirtualBoard
 from support.link import TWO_ENGINES, Cable
+from support.monitoring import monitors
 
 
 @pytest.fixture
@@ -16,3 +17,9 @@ def virtual():
 def cable(virtual, tmp_path):
     with Cable(virtual.port, tmp_path) as cable:
         yield cable
+
+
+@pytest.fixture
+def start():
+    with monitors() as start:
+        yield start

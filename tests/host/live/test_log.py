@@ -1,30 +1,23 @@
 import csv
+import time
+from datetime import UTC, datetime
 
-import numpy as np
 import pytest
 
-from gridfreq.live.capture import Capture, check_capture
-from gridfreq.live.log import HEADER, Log, open_sink
-from gridfreq.live.timeline import Update
+from gridfreq.live.log import Log
+from gridfreq.live.log_files import HEADER, open_sink
 from gridfreq.model.errors import InputError
-from gridfreq.model.instrument.adc import AdcFault
-from gridfreq.model.instrument.timebase import Lock
-from gridfreq.model.readings import Readings
-from support.link import TWO_ENGINES
+from support.monitoring import ORIGIN, rows_of, update
 
-ORIGIN = 1_700_000_000
-
-
-def update(start_s, end_s, hertz=50.1, reason=0, gap=False, lost=0, faults=0, trips=0):
-    time_s = np.arange(start_s, end_s, 0.01) + 0.001
-    same = np.ones_like(time_s)
-    readings = Readings(time_s, hertz * same, same, same, same, same, np.full(len(same), reason, np.uint8))
-    return Update(readings, gap or lost > 0, lost, AdcFault(faults), Lock.FREE, trips, 0)
+RELEASED = """\
+time_s,frequency_hz,rocof_hz_s,magnitude_rms,angle_deg,quality,valid,utc,adc_faults,pps,correction_ppm,trips,note
+1.000000,50.100000,0.00100,0.5,10.0000,1.0000,1,2023-11-14T22:13:21.000000Z,,free,0.000,0,
+"""
 
 
-def logged(path, updates, origin=ORIGIN, columns=("time_s", "note")):
+def logged(path, updates, origin=ORIGIN, columns=("time_s", "note"), settings=""):
     with open_sink(path) as sink:
-        log = Log(sink, 1, 50, origin)
+        log = Log(sink, 1, 50, origin, settings)
         for one in updates:
             log.add(one)
         rows = list(csv.DictReader(path.read_text().splitlines()))  # before the file is closed
@@ -73,29 +66,58 @@ def test_another_file_is_left_alone_and_a_failed_start_leaves_none(tmp_path):
     assert other.read_text() == "time_s,frequency_hz\n1,50\n" and list(tmp_path.iterdir()) == [other]
 
 
-def test_a_capture_keeps_time_across_loss_and_the_wrap_and_blanks_faulty_samples(tmp_path):
-    capture, half = Capture(TWO_ENGINES, 20 / 2400), 2**22 << 8
-    faults = np.array([0, AdcFault.CRC, AdcFault.CLIPPING, 0, 0, 0, 0, 0])
-    capture.add(np.array([2**31 - 8, *(half | faults)], np.int32))
-    assert not capture.full
-    capture.add(np.array([8 - 2**31, *[-half] * 8], np.int32))
-    assert capture.full and "9 samples lost or faulty" in capture.save(tmp_path / "wave.csv", 100, 10)
-    time_s, volts = np.loadtxt(tmp_path / "wave.csv", delimiter=",", skiprows=1).T
-    assert np.array_equal(volts, [5, np.nan, *[5] * 6, *[np.nan] * 8, *[-5] * 4], equal_nan=True)
-    assert time_s == pytest.approx(np.arange(20) / 2400.24, abs=1e-9)
-    assert "--sample-rate 2400.2400" in capture.save(tmp_path / "wave.wav", 100, 1)
+def test_the_bounds_the_reason_and_the_blocked_stages_follow_the_note(tmp_path):
+    updates = [update(0.5, 1.2, bound=0.002, blocked=0), update(1.2, 1.4, blocked=5)]
+    updates += [update(1.4, 2.5, reason=34, blocked=0), update(2.5, 3.5)]
+    columns = "frequency_bound_hz", "rocof_bound_hz_s", "reason", "blocked"
+    assert HEADER.endswith(",trips,note," + ",".join(columns) + "\n")
+    assert logged(tmp_path / "log.csv", updates, columns=columns) == [
+        ("0.002000", "0.20000", "", "0"),
+        ("", "", "low_signal+input_fault", "5"),
+        ("", "", "", ""),
+    ]
 
 
-@pytest.mark.parametrize(
-    ("name", "seconds", "cause"),
-    [
-        ("a.csv", 601, "up to 600"),
-        ("a.mp3", 1, ".csv or .wav"),
-        ("old.wav", 1, "exists"),
-        ("no/a.csv", 1, "folder"),
-    ],
-)
-def test_a_capture_that_could_not_be_saved_is_refused_at_the_start(tmp_path, name, seconds, cause):
-    (tmp_path / "old.wav").touch()
-    with pytest.raises(InputError, match=cause):
-        check_capture(tmp_path / name, seconds)
+def test_a_released_log_is_continued_in_its_own_columns_and_each_run_notes_its_settings(tmp_path):
+    (path := tmp_path / "log.csv").write_text(RELEASED)
+    logged(path, [update(0.5, 2.5, bound=0.002)], ORIGIN + 100, settings="scale=230")
+    rows = logged(path, [update(0.5, 1.5)], ORIGIN + 200, settings="scale=400")
+    assert path.read_text().startswith(RELEASED)
+    assert {line.count(",") for line in path.read_text().splitlines()} == {12}
+    assert [row for row in rows if row[1].startswith("settings")] == [
+        ("101.000000", "settings: log=1 scale=230"),
+        ("201.000000", "settings: log=1 scale=400"),
+    ]
+
+
+@pytest.mark.parametrize("daily", [False, True])
+def test_a_second_monitor_is_kept_out_until_the_first_ends(tmp_path, daily):
+    with open_sink(tmp_path / "log.csv", daily) as sink:
+        with pytest.raises(InputError, match="another monitor"), open_sink(tmp_path / "log.csv", daily):
+            pass
+        sink.begin()
+    with open_sink(tmp_path / "log.csv", daily) as sink:
+        sink.begin()
+    assert [path.read_text() for path in tmp_path.iterdir()] == [HEADER]
+
+
+def test_a_daily_log_rolls_at_midnight_with_no_row_lost_and_is_continued_days_later(tmp_path):
+    midnight = int(time.time()) // 86400 * 86400
+    name, days = (
+        tmp_path / "a[1].csv",
+        [datetime.fromtimestamp(midnight + n * 86400, UTC) for n in (-3, -2, 0)],
+    )
+    paths = [tmp_path / f"a[1]-{day:%Y-%m-%d}.csv" for day in days]
+    paths[0].touch()
+    for origin, updates in ((midnight - 2 * 86400 - 3, [update(0.5, 4.5)]), (midnight, [update(0.5, 1.5)])):
+        with open_sink(name, daily=True) as sink:
+            log = Log(sink, 1, 50, origin, "scale=1")
+            for one in updates:
+                log.add(one)
+    note = "settings: log=2 scale=1"
+    assert sorted(tmp_path.iterdir()) == paths
+    assert [[(float(row["time_s"]), row["note"]) for row in rows_of(path)] for path in paths] == [
+        [(1, note), (2, "")],
+        [(3, note), (4, ""), (5, "gap: monitor stopped")],
+        [(2 * 86400 + 4, note)],
+    ]

@@ -2,8 +2,6 @@ import csv
 import os
 import select
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -12,26 +10,7 @@ import gridfreq
 from gridfreq.cli import main
 from gridfreq.output import measurement_csv
 from support.link import until
-
-
-@pytest.fixture
-def start():
-    """Starts `gridfreq monitor` as a process of its own."""
-    processes = []
-
-    def start(*arguments, **streams):
-        command = [sys.executable, "-m", "gridfreq", "monitor", *map(str, arguments)]
-        processes.append(subprocess.Popen(command, text=True, **{"stderr": subprocess.PIPE} | streams))
-        return processes[-1]
-
-    yield start
-    for process in processes:
-        with process:
-            process.kill()
-
-
-def rows_of(path):
-    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+from support.monitoring import rows_of
 
 
 def valid_rows(path):
@@ -72,13 +51,18 @@ def test_the_log_survives_an_unplugged_cable_a_kill_and_a_second_run(cable, tmp_
     killed, before = log.read_text(), len(valid_rows(log))
     assert killed.endswith("\n")
 
-    process = start("--port", cable.port, "-o", log, "--capture", tmp_path / "wave.wav")
+    process = start("--port", cable.port, "-o", log, "--scale", 230, "--capture", tmp_path / "wave.wav")
     until(lambda: len(valid_rows(log)) > before + 3)
     process.terminate()
     assert process.wait() == 0 and (tmp_path / "wave.wav").exists()
     assert log.read_text().startswith(killed)
     rows = rows_of(log)
-    assert [row["note"] for row in rows if row["note"]] == ["gap: link lost", "gap: monitor stopped"]
+    settings = (
+        "settings: log=2 method=tracker nominal_hz=50 sample_rate_hz=2400 phases=1 profile=protection "
+        "adc=mcp3208 scale={} rate=50"
+    )
+    notes = [settings.format(1), "gap: link lost", "gap: monitor stopped", settings.format(230)]
+    assert [row["note"] for row in rows if row["note"]] == notes
     assert (np.diff([float(row["time_s"]) for row in rows]) > 0).all()
     assert [row["utc"] for row in rows] == sorted(row["utc"] for row in rows)
 
@@ -114,6 +98,14 @@ def test_on_a_terminal_the_virtual_board_fills_a_panel_until_ctrl_c(start):
         (["--trim-ppm", "2000"], "trim must be"),
         (["--capture-seconds", "1"], "needs --capture"),
         (["--capture", "a.csv", "-o", "a.csv"], "another output"),
+        (["--daily"], "needs --output"),
+        (["--daily", "-o", "-"], "needs a file name"),
+        (["--daily", "-o", "no/a.csv"], "cannot be written"),
+        (["--trigger-limit", "5"], "needs --trigger"),
+        (["--trigger"], "no such port"),
+        (["--play", "islanding"], "--play is for --port virtual"),
+        (["--port", "virtual", "--play", "iland"], "neither a file nor one of the scenarios"),
+        (["--port", "virtual", "--channels", "1"], "--channels is for a recording"),
         (["--rate", "1e-9"], "at least"),
         (["--baud", "0", "-o", "a.csv"], "baud rate"),
         (["-o", "a.csv"], "no such port"),
