@@ -14,9 +14,8 @@ from gridfreq.model.design import Design
 from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.readings import Reason
 
-INTERFACE_VERSION = 1
-EXTENDED_INTERFACE_VERSION = 2
-"""Version 1's ports, and those of many meters or of the relay."""
+INTERFACE_VERSION = 3
+"""Each version has the ports of those before it. 2 added the meters' and the relay's, and 3 the bounds."""
 
 _SHEET = """\
 {name}: power-system frequency, ROCOF and phasor.
@@ -30,12 +29,14 @@ A transfer happens on a rising edge with valid and ready both high. Each sample 
   o_frequency      Hz * 2^{f.FREQUENCY_FRACTION}; the last valid value while o_reason is not 0
   o_raw_frequency  the same, never held
   o_rocof          Hz/s * 2^{f.ROCOF_FRACTION}, signed
-  o_magnitude      RMS * 2^{f.MAGNITUDE_FRACTION}, where a sample's full scale is 1 (0 from bfunction)
+  o_magnitude      RMS * 2^{f.MAGNITUDE_FRACTION}, where a sample's full scale is 1 (rough from bfunction)
   o_phase          turns of the fundamental's cosine * 2^{f.PHASE_FRACTION} (0 from bfunction)
   o_quality        the index A * 2^{f.QUALITY_FRACTION}, signed
   o_delay          samples * 2^{f.DELAY_FRACTION}: how long before its sample is the instant described
   o_reason         0 when valid; else the sum of
                    {reasons}
+  o_frequency_bound  the most by which o_raw_frequency may be off, in its unit
+  o_rocof_bound    the same for o_rocof
 {extensions}\
 {timing}so `clk` needs {megahertz:.2f} MHz or more.
 The first measurement after reset takes {core.reset_clocks} clocks longer."""
@@ -80,7 +81,7 @@ class _PlainPorts(wiring.Component):
 
 
 def _extensions(core: Core) -> str:
-    """The data sheet's lines on the ports that version 1 does not have."""
+    """The data sheet's lines on the ports that only some cores have."""
     text = _METERS.format(core=core) if core.meters > 1 else ""
     if core.relay:
         stages = [f"{'':19}{bit}: {stage}" for bit, stage in enumerate(core.relay.stages)]
@@ -107,11 +108,10 @@ def standalone_verilog(
 ) -> str:
     check_module_name(name)
     core = Core(design, architecture, meters=meters, relay=relay, multipliers=multipliers)
-    extensions = _extensions(core)
     sheet = _SHEET.format(
         name=name,
-        version=EXTENDED_INTERFACE_VERSION if extensions else INTERFACE_VERSION,
-        extensions=extensions,
+        version=INTERFACE_VERSION,
+        extensions=_extensions(core),
         timing=_timing(core),
         settings="\n".join(f"  {key} = {value}" for key, value in asdict(design).items()),
         bits=formats.SAMPLE_BITS,

@@ -11,6 +11,8 @@ ARCHITECTURES = ("shared", "pipelined")
 """Two kinds of hardware for the same words, so the choice is no part of a `Design`."""
 SAMPLES_PER_CYCLE = 80
 """The sample rate chosen when none is given, in samples a nominal cycle."""
+LONGEST_WINDOW_S = 2
+SHORTEST_ROCOF_WINDOW_S = 0.01
 
 _CHOICES: dict[str, tuple[object, ...]] = {
     "method": HARDWARE_METHODS,
@@ -30,6 +32,9 @@ _LIMITS = {
     "max_frequency_hz": (0, 90),
     "max_bend_hz": (0, 10),
     "max_level_change": (0.01, 1),
+    "max_bound_hz": (0.001, 10),
+    "window_s": (0, LONGEST_WINDOW_S),
+    "rocof_window_s": (0, LONGEST_WINDOW_S),
 }
 
 
@@ -60,15 +65,21 @@ class Design:
 
     min_level: float = 0.004
     """Lowest valid RMS level, as a share of full scale."""
-    min_quality: float = 0.95
+    min_quality: float = 0.5
     """Lowest valid quality index."""
     min_frequency_hz: float = 0
     max_frequency_hz: float = 0
     """The valid range. 0 gives all that the method can measure."""
     max_bend_hz: float = 0
-    """Abrupt change: the largest valid second difference of frequency. 0 follows the profile."""
+    """Abrupt change: the largest valid second difference of frequency. 0 leaves that to the bound."""
     max_level_change: float = 0.2
     """Abrupt change: the largest valid change of level over the ROCOF window, as a share of the level."""
+    max_bound_hz: float = 0.1
+    """The widest bound that a valid frequency may have."""
+    window_s: float = 0
+    """The input behind each of the tracker's frequencies: two cycles to 2 s. 0 follows the profile."""
+    rocof_window_s: float = 0
+    """The time over which ROCOF is the mean, up to 2 s. 0 gives the slope over about half of the window."""
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -85,11 +96,30 @@ class Design:
         for name in ("coefficient_bits", "smoothing_cycles"):
             if not isinstance(getattr(self, name), int):
                 raise DesignError(f"{name} must be a whole number, not {getattr(self, name)!r}")
+        self._check_windows()
         (low, high), (lowest, highest) = self.valid_range_hz, self.measurable_range_hz
         if not lowest <= low < high <= highest:
             raise DesignError(
                 f"the valid range, {low:g} to {high:g} Hz, must lie within the "
                 f"{lowest:g} to {highest:g} Hz that {self.method} can measure"
+            )
+
+    def _check_windows(self) -> None:
+        if self.window_s:
+            # Two cycles at 60 Hz may be written 0.033.
+            if self.window_s * self.nominal_hz < 1.97:
+                raise DesignError(
+                    f"the window must be from two cycles ({2 / self.nominal_hz:.3g} s) "
+                    f"to {LONGEST_WINDOW_S} s, not {self.window_s:g}"
+                )
+            if self.method != "tracker":
+                raise DesignError(f"only the tracker takes a window; for {self.method}, set smoothing_cycles")
+            if self.metering:
+                raise DesignError("the metering profile has a window of its own: give one or the other")
+        if 0 < self.rocof_window_s < SHORTEST_ROCOF_WINDOW_S:
+            raise DesignError(
+                f"the ROCOF window must be from {SHORTEST_ROCOF_WINDOW_S} to {LONGEST_WINDOW_S} s, "
+                f"not {self.rocof_window_s:g}"
             )
 
     @property

@@ -20,6 +20,9 @@ TURNS = SQ(0, 32, "turn")
 QUALITY = SQ(17, 15)
 DELAY = SQ(16, 16, "sample")
 
+UNKNOWN_BOUND_HZ = 100
+"""The bound of a frequency of which nothing is known."""
+
 # The same facts as plain numbers, for code that handles words.
 SAMPLE_BITS = SAMPLE.width
 FULL_SCALE = SAMPLE.highest_word + 1
@@ -42,24 +45,29 @@ class Measurement:
     rocof: Fixed = ROCOF(0)
     magnitude: Fixed = MAGNITUDE(0)
     phase: Fixed = TURNS(0)
-    """Of the fundamental's cosine. This and `magnitude` are 0 from `bfunction`."""
+    """Of the fundamental's cosine. From `bfunction` it is 0, and `magnitude` is only a rough level."""
     quality: Fixed = QUALITY(0)
     delay: Fixed = DELAY(0)
     reason: int = 0
+    frequency_bound: Fixed = HERTZ(0)
+    """The most by which `raw_frequency` may be off. It is above 0."""
+    rocof_bound: Fixed = ROCOF(0)
 
     def take(self, other: "Measurement") -> None:
-        for name in MEASUREMENT_WORDS:
+        for name in BOUNDED_WORDS:
             setattr(self, name, getattr(other, name))
 
     def send(self, out: Output) -> None:
-        for name in MEASUREMENT_WORDS:
+        for name in BOUNDED_WORDS:
             emit(out, getattr(self, name))
 
 
 MEASUREMENT_FORMATS: dict[str, Format] = {
     field.name: getattr(field.default, "format", Q(0)) for field in fields(Measurement)
 }
-MEASUREMENT_WORDS = tuple(MEASUREMENT_FORMATS)
+BOUNDED_WORDS = tuple(MEASUREMENT_FORMATS)
+MEASUREMENT_WORDS = BOUNDED_WORDS[:-2]
+"""Those before the bounds."""
 
 
 @dataclass
@@ -86,12 +94,21 @@ def quantise(samples: Floats) -> NDArray[np.int32]:
     return np.clip(np.rint(samples * FULL_SCALE), -FULL_SCALE, FULL_SCALE - 1).astype(np.int32)
 
 
+def with_bounds(words: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Rows of `BOUNDED_WORDS`. Rows of `MEASUREMENT_WORDS` get bounds of 0, which means none."""
+    words = np.asarray(words)
+    return np.pad(words, [(0, 0), (0, 2)]) if words.shape[1] == len(MEASUREMENT_WORDS) else words
+
+
 def decode(design: Design, words: NDArray[np.int32], sample_index: NDArray[np.number]) -> Readings:
     """Measurements in physical units, given the index of the sample that produced each."""
-    column = dict(zip(MEASUREMENT_WORDS, words.T, strict=True))
+    column = dict(zip(BOUNDED_WORDS, with_bounds(words).T, strict=True))
 
     def value(name: str) -> Floats:
         return column[name] * 2.0 ** -MEASUREMENT_FORMATS[name].f_bits
+
+    def bound(name: str) -> Floats:
+        return value(name) if column[name].all() else np.where(column[name], value(name), np.nan)
 
     time_s = (np.asarray(sample_index, np.float64) - value("delay")) / design.sample_rate_hz
     if design.method == "bfunction":
@@ -103,5 +120,13 @@ def decode(design: Design, words: NDArray[np.int32], sample_index: NDArray[np.nu
         )
     reason = column["reason"].astype(np.uint8)
     return Readings(
-        time_s, value("raw_frequency"), value("rocof"), magnitude, angle, value("quality"), reason
+        time_s,
+        value("raw_frequency"),
+        value("rocof"),
+        magnitude,
+        angle,
+        value("quality"),
+        reason,
+        frequency_bound_hz=bound("frequency_bound"),
+        rocof_bound_hz_s=bound("rocof_bound"),
     )

@@ -8,9 +8,9 @@ import numpy as np
 
 from gridfreq.hdl.core import SAMPLE, Core
 from gridfreq.model.design import Design
-from gridfreq.model.engines.estimator import Engine, Faults
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.errors import ToolError
-from gridfreq.model.formats import MEASUREMENT_WORDS
+from gridfreq.model.formats import BOUNDED_WORDS
 from gridfreq.model.kernel.machine import Words
 from gridfreq.sim.runner import build_program
 
@@ -42,13 +42,12 @@ class RtlEngine(Engine):
         self._process = subprocess.Popen([program], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         weakref.finalize(self, _stop, self._process)
 
-    def words(self, counts: Words, fault: Faults = None) -> Words:
-        inputs = self.inputs(counts, fault)
+    def _run(self, inputs: Words) -> Words:
         assert self._process.stdin is not None and self._process.stdout is not None
         self._process.stdin.write(len(inputs).to_bytes(4, "little") + _pack(inputs))
         self._process.stdin.flush()
-        size = 4 * len(MEASUREMENT_WORDS) * len(inputs)
+        size = 4 * len(BOUNDED_WORDS) * len(inputs)
         results = self._process.stdout.read(size)
         if len(results) != size:
             raise ToolError(f"the simulated core stopped with status {self._process.wait()}")
-        return np.frombuffer(results, "<i4").reshape(-1, len(MEASUREMENT_WORDS))
+        return np.frombuffer(results, "<i4").reshape(-1, len(BOUNDED_WORDS))

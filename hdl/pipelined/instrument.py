@@ -12,7 +12,7 @@ from gridfreq.hdl.arithmetic import DSP_BLOCKS, WORD
 from gridfreq.hdl.pipelined.catalogue import create_pipeline
 from gridfreq.hdl.processor import Processor
 from gridfreq.model.design import Design
-from gridfreq.model.formats import MEASUREMENT_WORDS
+from gridfreq.model.formats import BOUNDED_WORDS
 from gridfreq.model.instrument.program import InstrumentInputs, InstrumentProgram, measured_field
 
 _HANDOVER_CLOCKS = 2
@@ -46,7 +46,7 @@ class PipelinedInstrument(wiring.Component):
             m.d.comb += [core.i.valid.eq(self.i.valid & ~taken), core.o.ready.eq(step.ready)]
             m.d.comb += [core.i.payload[phase].eq(given[phase]) for phase in "abc"]
             m.d.comb += core.i.payload.fault.eq(given.faults != 0)
-            for word in MEASUREMENT_WORDS:
+            for word in BOUNDED_WORDS:
                 m.d.comb += step.payload[measured_field(number, word)].eq(core.o.payload[word])
         m.d.comb += [step.payload[name].eq(given[name]) for name, _ in given.shape()]
         m.d.comb += [

@@ -9,7 +9,7 @@ from gridfreq.hdl.shapes import layout_of
 from gridfreq.model.design import Design
 from gridfreq.model.engines.front import Front, channel_format
 from gridfreq.model.engines.meter import Meter
-from gridfreq.model.formats import MEASUREMENT_FORMATS, MEASUREMENT_WORDS, SAMPLE_FORMATS
+from gridfreq.model.formats import BOUNDED_WORDS, MEASUREMENT_FORMATS, SAMPLE_FORMATS
 from gridfreq.model.instrument.relay import Relay, RelaySettings
 from gridfreq.model.kernel import UQ, Fixed, Format, Output, emit
 
@@ -59,9 +59,9 @@ class Engine:
 
     def supervise(self) -> tuple[Fixed | int, ...]:
         """After the method has reported. Gives the `results`."""
-        self.meter.supervisor.step(self.front)
+        self.meter.supervise(self.front)
         result = self.meter.result
-        words = [getattr(result, name) for name in MEASUREMENT_WORDS]
+        words = [getattr(result, name) for name in BOUNDED_WORDS]
         if self._relay is None:
             return tuple(words)
         return *words, self._relay.step(result.frequency.word, result.rocof.word, result.reason)

@@ -11,7 +11,7 @@ from gridfreq.live.display import describe
 from gridfreq.live.injection import BoardEngine
 from gridfreq.model.design import PROFILES, Design
 from gridfreq.model.errors import CheckFailed, InputError
-from gridfreq.model.formats import MEASUREMENT_WORDS
+from gridfreq.model.formats import BOUNDED_WORDS
 from gridfreq.model.instrument import Setup
 from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
 
@@ -77,7 +77,10 @@ def run(args: argparse.Namespace) -> int:
 
         measure_file(args, args.file, make)
     (engine,) = engines
-    words = engine.samples * len(MEASUREMENT_WORDS)
+    if not engine.compared:
+        say(["  an older gridfreq built the board, so its rows have no bounds and were not checked"])
+        return 0
+    words = engine.samples * len(BOUNDED_WORDS)
     if engine.differences:
         raise CheckFailed(
             f"{engine.differences} of the board's {words} words differ from the model's: "

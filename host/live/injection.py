@@ -10,10 +10,11 @@ import numpy as np
 
 from gridfreq.live.board import Board
 from gridfreq.live.connection import PATIENCE_S, LinkLost
-from gridfreq.model.engines.estimator import Engine, Faults
-from gridfreq.model.formats import MEASUREMENT_WORDS
+from gridfreq.model.engines.estimator import Engine
+from gridfreq.model.formats import BOUNDED_WORDS
 from gridfreq.model.instrument.link import (
     BUFFER_BYTES,
+    FRAME_VERSION,
     INJECTION_TIMEOUT_S,
     REPLY_WORDS,
     Command,
@@ -28,7 +29,8 @@ from gridfreq.model.kernel.machine import Words
 class BoardEngine(Engine):
     """Engine `number` of a board, from reset. A context manager: outside it the board is live.
 
-    `words` gives the board's words, and counts those that differ from the model's.
+    `words` gives the board's words, and counts those that differ from the model's. A board that sends
+    an older version of the frames holds an older model, so it is not `compared`.
     """
 
     def __init__(self, board: Board, number: int) -> None:
@@ -36,6 +38,7 @@ class BoardEngine(Engine):
         self.samples = 0
         self.differences = 0
         self.first_difference = ""
+        self.compared = True
         self._connection = board.connection
         self._settings = Settings.word(1, number)
         self._line = threading.Lock()
@@ -59,24 +62,27 @@ class BoardEngine(Engine):
             with self._line, suppress(LinkLost):
                 self._connection.send(Command.CONFIGURE, self._settings)
 
-    def words(self, counts: Words, fault: Faults = None) -> Words:
-        expected = super().words(counts, fault)
+    def _run(self, inputs: Words) -> Words:
         with self._line:
-            replies = self._exchange(self.inputs(counts, fault))
+            replies = self._exchange(inputs)
+        if self.compared:
+            self._compare(replies, super()._run(inputs))
+        self.samples += len(replies)
+        return replies
+
+    def _compare(self, replies: Words, expected: Words) -> None:
         differing = np.argwhere(replies != expected)
         if len(differing) and not self.differences:
             row, column = differing[0]
             self.first_difference = (
-                f"the {MEASUREMENT_WORDS[column]} word of sample {self.samples + row} is "
+                f"the {BOUNDED_WORDS[column]} word of sample {self.samples + row} is "
                 f"{replies[row, column]} from the board and {expected[row, column]} from the model"
             )
         self.differences += len(differing)
-        self.samples += len(replies)
-        return replies
 
     def _exchange(self, inputs: Words) -> Words:
         """No more is ever unanswered than the board's buffer holds, with room for one other command."""
-        replies = np.empty((len(inputs), len(MEASUREMENT_WORDS)), np.int32)
+        replies = np.empty((len(inputs), len(BOUNDED_WORDS)), np.int32)
         window = BUFFER_BYTES - len(encode_command(Command.CONFIGURE, [self._settings]))
         commands = (
             encode_command(Command.BAD_SAMPLE if row[3] else Command.SAMPLE, row[:3]) for row in inputs
@@ -95,6 +101,7 @@ class BoardEngine(Engine):
                         raise self._lost(answered)
                     replies[answered], answered, heard = frame.words[1:], answered + 1, time.monotonic()
                     unanswered.popleft()
+                    self.compared = frame.version == FRAME_VERSION
             if time.monotonic() > heard + PATIENCE_S:
                 raise self._lost(answered)
         return replies

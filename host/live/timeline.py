@@ -8,7 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
-from gridfreq.model.formats import DELAY_FRACTION, MEASUREMENT_WORDS, decode
+from gridfreq.model.formats import BOUNDED_WORDS, DELAY_FRACTION, decode
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.adc import AdcFault
 from gridfreq.model.instrument.link import REPORT_WORDS, Settings, Status
@@ -141,7 +141,7 @@ class Timeline:
         words = np.array([report.words for report in reports])
         design = setup.designs[Settings.ENGINE.of(named(words[0])["settings"])]
         # Decoded as if each came from sample 0, a reading's time is its delay at the stated rate.
-        stated = decode(design, words[:, -len(MEASUREMENT_WORDS) :], np.zeros(len(words)))
+        stated = decode(design, words[:, -len(BOUNDED_WORDS) :], np.zeros(len(words)))
         strobe_s, period_s = np.array([(report.strobe_s, report.period_s) for report in reports]).T
         time_s = strobe_s - setup.adc_delay_s + stated.time_s * setup.sample_rate_hz * period_s
         turned = 360 * setup.nominal_hz * (stated.time_s - time_s % 1)

@@ -3,10 +3,12 @@
 import math
 
 from gridfreq.model.design import Design
+from gridfreq.model.engines.bound import Margins
 from gridfreq.model.engines.filters import HammingFilter
 from gridfreq.model.engines.front import PEAK, Front
 from gridfreq.model.engines.method import Guide, Method
 from gridfreq.model.engines.period import PeriodFinder
+from gridfreq.model.engines.slip import Slip
 from gridfreq.model.engines.sums import MovingSum
 from gridfreq.model.engines.units import PERIOD, WAVE, summable
 from gridfreq.model.formats import DELAY, HERTZ, MAGNITUDE
@@ -23,10 +25,12 @@ class BFunction(Method):
     """It gives the frequency of the wave as a whole, and no phasor."""
 
     has_phasor = False
+    periods = 2
 
     def __init__(self, design: Design) -> None:
         cycles = design.smoothing_cycles or (6 if design.metering else 2)
         super().__init__(design, window_cycles=2 + cycles)
+        self.margins = Margins(peak=1.3, mean=2.3, residual_hz=1, level_hz=0).within(self.window_cycles)
         self.finder = finder = PeriodFinder(design)
         # Each period is the mean of two samples', so the filter takes every other one.
         taps = design.samples(cycles / 2)
@@ -41,6 +45,8 @@ class BFunction(Method):
         # A sine's mean swing over half a period is 4 sqrt(2) / pi of its RMS.
         per_channel = math.pi / (4 * math.sqrt(2)) / (1 - 1 / _STEEPEST) / finder.channels
         self._to_rms = Q(MAGNITUDE.f_bits - self._swing.f_bits + 8)(per_channel)
+        self._slip = Slip(design, floor(self._beyond_the_period), self.window_cycles)
+        self._pulled = HERTZ(0)
 
     def step(self, front: Front, guide: Guide) -> None:
         period, strayed = self.finder.step(front.channels)
@@ -56,6 +62,11 @@ class BFunction(Method):
         self.delay = DELAY.floor(period) + self._beyond_the_period
         self.tune(self.steps.from_hertz(guide.following))
         self._measure_level(front)
+        self._pulled = self._slip.step(front.channels[0][0], period, self.magnitude, guide.blind)
+        self.smoothness.step(self.frequency)
+
+    def widen(self, bound: Fixed, rocof: Fixed) -> Fixed:
+        return max(bound, self._pulled)
 
     def _measure_level(self, front: Front) -> None:
         """The swing over half a period less a share of the slope, scaled to a sine's RMS.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gridfreq.model.design import Design
 from gridfreq.model.engines.traced import meter_program
 from gridfreq.model.errors import InputError
-from gridfreq.model.formats import FULL_SCALE, MEASUREMENT_WORDS, decode, quantise
+from gridfreq.model.formats import BOUNDED_WORDS, FULL_SCALE, MEASUREMENT_WORDS, decode, quantise
 from gridfreq.model.kernel.machine import Machine, Words
 from gridfreq.model.readings import Floats, Readings
 
@@ -32,11 +32,15 @@ class Engine:
     def sample_rate_hz(self) -> float:
         return self.design.sample_rate_hz
 
-    def words(self, counts: Words, fault: Faults = None) -> Words:
-        """One measurement, a row of `MEASUREMENT_WORDS`, for each row of 24-bit samples."""
+    def words(self, counts: Words, fault: Faults = None, *, bounds: bool = False) -> Words:
+        """A row of `MEASUREMENT_WORDS`, or with `bounds` of `BOUNDED_WORDS`, for each 24-bit sample."""
+        words = self._run(self.inputs(counts, fault))
+        return words if bounds else np.ascontiguousarray(words[:, : len(MEASUREMENT_WORDS)])
+
+    def _run(self, inputs: Words) -> Words:
         if self._machine is None:
             self._machine = _after_reset(self.design).copy()
-        return self._machine.run(self.inputs(counts, fault)).reshape(-1, len(MEASUREMENT_WORDS))
+        return self._machine.run(inputs).reshape(-1, len(BOUNDED_WORDS))
 
     def inputs(self, counts: Words, fault: Faults = None) -> Words:
         """The samples as rows of `Sample`'s fields."""
@@ -60,6 +64,6 @@ class Engine:
         if not finite.all():
             bad = np.asarray(~finite.reshape(len(samples), -1).all(axis=1))
             samples, fault = np.where(finite, samples, 0), bad if fault is None else bad | fault
-        words = self.words(quantise(samples), fault)
+        words = self.words(quantise(samples), fault, bounds=True)
         first, self._samples_taken = self._samples_taken, self._samples_taken + len(words)
         return decode(self.design, words, np.arange(first, self._samples_taken, dtype=np.float64))

@@ -3,7 +3,10 @@
 from typing import Protocol
 
 from gridfreq.model.design import Design
+from gridfreq.model.engines.bound import Margins
+from gridfreq.model.engines.coarse import Grain
 from gridfreq.model.engines.front import Front
+from gridfreq.model.engines.swing import Smoothness
 from gridfreq.model.engines.tuning import Steps
 from gridfreq.model.engines.units import PERIOD
 from gridfreq.model.formats import DELAY, HERTZ, MAGNITUDE, TURNS
@@ -22,26 +25,33 @@ class Guide(Protocol):
     def filling(self) -> int:
         """Not 0 until the filters have filled after reset."""
 
+    @property
+    def blind(self) -> int:
+        """Not 0 while nothing is known of the frequency."""
+
 
 class Method:
     """A way to measure. `step` sets the attributes from `frequency` on."""
 
     lag_cycles = 0
     """How long the tuning takes to follow its guide."""
-    wary_quality = 0.0
-    """An index below this is a sign of a fault. 0 where the tuning lags so far that a ramp lowers it too."""
     has_phasor = True
-    """If not, `magnitude` serves only to judge the signal's level."""
+    """If not, `magnitude` is only a rough level."""
+    periods = 0
+    """How many cycles of its window follow the signal's period."""
+    droop = 0.0
+    """Its error on a smooth swing, as a share of the bend over half periods, if that is to be undone."""
+    margins = Margins()
 
-    def __init__(
-        self, design: Design, window_cycles: float, span_cycles: float = 0, bend_hz: float = 0
-    ) -> None:
+    def __init__(self, design: Design, window_cycles: float, span_cycles: float = 0) -> None:
         self.window_cycles = window_cycles
         """The input that one result depends on, at nominal frequency."""
         self.span_cycles = span_cycles or window_cycles / 4
-        """How far to look before and after a result, for its ROCOF and for abrupt change."""
-        self.bend_hz = bend_hz or min(0.3, 1.2 / window_cycles)
-        """The default of `Design.max_bend_hz`: about a quarter of the pulse from a 10 degree jump."""
+        """How far to look before and after a result, for its ROCOF and its bound."""
+        self.grain = Grain()
+        """Of the lines that keep its results. The method steps it."""
+        self.smoothness = Smoothness(design)
+        """The method gives it each frequency, from before any long filter, which would smooth noise too."""
         self.steps = Steps(design)
 
         # One instant.
@@ -59,6 +69,10 @@ class Method:
     def step(self, front: Front, guide: Guide) -> None:
         raise NotImplementedError
 
-    def tune(self, step: Fixed, period_f_bits: int = 4) -> None:
+    def widen(self, bound: Fixed, rocof: Fixed) -> Fixed:
+        """The bound, with any error that the method alone knows of."""
+        return bound
+
+    def tune(self, step: Fixed, period_f_bits: int = 8) -> None:
         self.tuning = self.steps.in_range(step)
         self.period = self.steps.period(self.tuning, period_f_bits)

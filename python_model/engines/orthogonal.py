@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from gridfreq.model.design import Design
+from gridfreq.model.engines.bound import Margins
 from gridfreq.model.engines.filters import FilterPair, HammingFilter
 from gridfreq.model.engines.front import Front, channel_count, channel_format
 from gridfreq.model.engines.gains import PLACE, DelayPredictor, Gains, WeightedPredictor
@@ -11,7 +12,7 @@ from gridfreq.model.engines.method import Guide, Method
 from gridfreq.model.engines.trig import polar
 from gridfreq.model.engines.tuning import FASTEST_HZ
 from gridfreq.model.engines.units import FINE_STEP, STEP, UNIT, narrowest
-from gridfreq.model.formats import DELAY, MAGNITUDE, TURNS
+from gridfreq.model.formats import DELAY, HERTZ, MAGNITUDE, TURNS
 from gridfreq.model.kernel import Fixed, Line, Q, clamp, wrap
 
 SIGNAL = Q(26, "full scale")
@@ -21,6 +22,8 @@ Pair = tuple[Fixed, Fixed]
 """In-phase and quadrature."""
 
 _TO_RMS = UNIT(math.sqrt(0.5))
+_RAMP_LAG = Q(24, "s")(0.001)
+"""Far from nominal the gains' slopes make a ramp read as if it were up to so much earlier or later."""
 
 
 def post_filter_length(design: Design) -> int:
@@ -62,6 +65,7 @@ class Orthogonal(Method):
     def __init__(self, design: Design) -> None:
         post = post_filter_length(design)
         super().__init__(design, window_cycles=2 + post / design.cycle)
+        self.margins = Margins(peak=0.95, mean=1.35, residual_hz=0.2, level_hz=2.6).within(self.window_cycles)
         self.channels = [Channel(design) for _ in range(channel_count(design))]
         self.gains = Gains(design)
         self._predictor = WeightedPredictor(design) if design.predictor == "weighted" else DelayPredictor()
@@ -93,9 +97,13 @@ class Orthogonal(Method):
     def report(self, step: Fixed, magnitude: Fixed, angle: Fixed, guide: Guide) -> None:
         """`step` has been through the post-filter, so the phasor waits as long."""
         self.frequency = self.steps.to_hertz(step)
+        self.smoothness.step(self.frequency)
         self._magnitudes.push(magnitude)
         self._angles.push(angle)
         self.magnitude = self._magnitudes[self._wait]
         phase = self._angles[self._wait]
         self.phase = wrap(phase - TURNS.floor(step / 2)) if self._half_sample_more else phase
         self.tune(self.steps.from_hertz(guide.following))
+
+    def widen(self, bound: Fixed, rocof: Fixed) -> Fixed:
+        return bound + HERTZ.round(abs(rocof) * _RAMP_LAG)

@@ -1,5 +1,7 @@
 """The quality index A: 1 for a waveform that repeats, lower for one that does not."""
 
+import math
+
 from gridfreq.model.design import Design
 from gridfreq.model.engines.front import Front
 from gridfreq.model.engines.sums import MovingSum
@@ -11,10 +13,15 @@ from gridfreq.model.kernel import UQ, Fixed, Line, floor, fraction
 _HALF_SHARE = UQ(0, 14)
 
 
-def _change(x: Line, period: Fixed) -> Fixed:
-    """The newest sample less the one a period before it, interpolated."""
-    whole = floor(period)
-    return x[0] - x[whole] - WAVE.round((x[whole + 1] - x[whole]) * fraction(period))
+def change(x: Line, period: Fixed, age: int = 0) -> Fixed:
+    """A sample less the one a period before it, interpolated."""
+    before = floor(period) + age
+    return x[age] - x[before] - WAVE.round((x[before + 1] - x[before]) * fraction(period))
+
+
+def cut_share(design: Design) -> float:
+    """The mean `change` of a pure wave near nominal, as a share of its RMS: interpolation's error."""
+    return (2.2 * math.pi / design.cycle) ** 2 / 8
 
 
 class Quality:
@@ -25,10 +32,14 @@ class Quality:
 
     def __init__(self, design: Design) -> None:
         self._mismatch = MovingSum(longest_period(design), Front([design]).squared)
+        self.residual = WAVE(0)
+        """The size of the newest sample's change over a period."""
 
     def step(self, front: Front, period: Fixed) -> Fixed:
         """Returns A, from -1 to 1, for the last two periods; 0 in silence."""
-        self._mismatch.push(front.square([_change(channel, period) for channel in front.channels]))
+        changes = [change(channel, period) for channel in front.channels]
+        self.residual = abs(changes[0])
+        self._mismatch.push(front.square(changes))
         whole = floor(period)
         energy = front.energy.last(whole + whole)
         half_share = _HALF_SHARE.divide(self._mismatch.last(whole), energy + energy)

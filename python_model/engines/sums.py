@@ -28,6 +28,23 @@ class MovingSum:
         return wrap(self.total - self.totals[count + more])
 
 
+class Follower:
+    """A mean that forgets: of about so many samples, to the nearest power of two."""
+
+    def __init__(self, samples: float, format: Format) -> None:
+        self._samples, self._format = 2 ** round(math.log2(samples)), format
+        self.mean = format(0)
+
+    def step(self, value: Fixed, hurry: int = 0) -> Fixed:
+        """In a `hurry` it forgets 16 times as fast."""
+        change = value - self.mean
+        if hurry:
+            self.mean += self._format.floor(change / max(self._samples // 16, 1))
+        else:
+            self.mean += self._format.floor(change / self._samples)
+        return self.mean
+
+
 class Window:
     """A length that need not be whole: the weights of a cubic through the four nearest sums."""
 

@@ -7,6 +7,9 @@ import numpy as np
 from gridfreq.model.kernel import SQ, Fixed, Format, Line, Table, dot, narrow
 from gridfreq.model.readings import Floats
 
+_OTHER_TONES = 4
+"""Any tone that `window_lowpass` is not made for may do so many times as much."""
+
 
 def hamming(length: int) -> Floats:
     """A Hamming window of unit gain, sampled at half steps: symmetric, with zeros on the harmonics."""
@@ -53,6 +56,47 @@ def metering_lowpass(half: int, spacing_cycles: float, averages: int) -> Floats:
         emphasis *= np.sqrt(np.abs(basis @ side - wanted) + 1e-9)
         emphasis /= emphasis.mean()
     return np.concatenate([side[::-1], [1 - 2 * side.sum()], side])
+
+
+def window_lowpass(half: int, spacing_cycles: float) -> Floats:
+    """A low-pass of `2 * half + 1` taps for frequency, to follow averages of 1, 1/2 and 1/2 cycles.
+
+    It has no pass band. A linear programme makes the largest error from a tone as small as it can be: the
+    tone's beat, its image and their overtone together, with the fundamental within 5 % of nominal. From
+    four cycles long the tones are those of the M class, and for a shorter filter they are further away.
+    """
+    from scipy.optimize import linprog
+
+    def error(beat: Floats, size: Floats) -> Floats:
+        """A factor for each tap of one side, and a constant. The centre tap makes the taps' sum 1."""
+        turns = np.outer(beat, np.arange(1, half + 1) * spacing_cycles)
+        return size[:, None] * np.column_stack([2 * np.cos(2 * np.pi * turns) - 2, np.ones_like(beat)])
+
+    def passed(order: Floats) -> Floats:
+        return np.sinc(order) * np.sinc(order / 2) ** 2
+
+    nearest = 0.5 * max(1, 6 / (2 + 2 * half * spacing_cycles))
+    offsets = nearest * np.linspace(1, 2, 26)
+    tones = np.concatenate([1 + offsets, 1 - offsets[offsets <= 0.8]])
+    fundamental, tone = (part.ravel() for part in np.meshgrid([0.95, 1, 1.05], tones))
+    beat, image = np.abs(tone - fundamental), tone + fundamental
+    direct, mirrored = (error(at, at * passed(at / fundamental)) for at in (beat, image))
+    order = beat / fundamental
+    overtone = error(2 * beat, 0.1 * beat * (np.sinc(order) * np.sinc(order / 2)) ** 2 * np.sinc(order))
+    errors = [direct + a * mirrored + b * overtone for a in (1, -1) for b in (1, -1)]
+    # The averages' zeros move with the fundamental, so none is relied on against the other tones.
+    other = np.linspace(0.9 * nearest, 0.5 / spacing_cycles, 200)
+    errors.append(error(other, (other * np.abs(passed(other)) + 0.005) / _OTHER_TONES))
+    both = np.concatenate([*errors, *(-each for each in errors)])
+    limits = np.column_stack([both[:, :-1], -np.ones(len(both))])
+    side = linprog(np.eye(half + 1)[-1], limits, -both[:, -1], bounds=(None, None)).x[:-1]
+    return np.concatenate([side[::-1], [1 - 2 * side.sum()], side])
+
+
+def smooth_lowpass(half: int) -> Floats:
+    """A Kaiser window of `2 * half + 1` taps and unit gain, whose side lobes are 30 dB down."""
+    window = np.kaiser(2 * half + 1, 4)
+    return window / window.sum()
 
 
 class Fir:

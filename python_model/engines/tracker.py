@@ -2,13 +2,11 @@
 
 import math
 
-import numpy as np
-
 from gridfreq.model.design import Design
+from gridfreq.model.engines.bound import Margins
 from gridfreq.model.engines.front import PEAK, Front
 from gridfreq.model.engines.method import Guide, Method
 from gridfreq.model.engines.sums import MovingAverage, Window
-from gridfreq.model.engines.taps import Fir, metering_lowpass
 from gridfreq.model.engines.trig import cosine_sine, polar
 from gridfreq.model.engines.tuning import FASTEST_HZ, longest_period
 from gridfreq.model.engines.units import FINE_STEP, PERIOD, STEP, UNIT, WEIGHT, summable
@@ -19,10 +17,9 @@ VECTOR = Q(28, "full scale")
 """The averaged vector."""
 _GOAL = Q(34, STEP.unit)
 """The tuning as it follows. With the fraction bits of a `STEP` it would hunt, at high sample rates."""
-_COARSE_TURNS = Q(STEP.f_bits, TURNS.unit)
-_MANY_TURNS = Q(26, TURNS.unit)
-_LOCKED_WITHIN = 32
-"""The tuning is locked when within one part in so many of the frequency."""
+COARSE_TURNS = Q(STEP.f_bits, TURNS.unit)
+_NEAR, _LOCKED = 32, 8
+"""The tuning is near, or at least locked, when within one part in so many of the frequency."""
 
 
 class TwoAverages:
@@ -45,8 +42,7 @@ class Tracker(Method):
     A profile is a subclass, whose window and delays are worked out for its own `halved`.
     """
 
-    lag_cycles = 2  # half as long while unlocked
-    wary_quality = 0.994  # the index after a jump of 6 degrees
+    lag_cycles = 2  # half as long until it is near
     halved: bool
     """Whether the second and third averages are of half a period. The first is always of a whole one."""
 
@@ -84,7 +80,7 @@ class Tracker(Method):
         )
 
         # Dropping the angle's low bits before the difference keeps their errors from adding up.
-        turned = wrap(TURNS.of(_COARSE_TURNS.floor(angle)) - TURNS.of(_COARSE_TURNS.floor(self._angle)))
+        turned = wrap(TURNS.of(COARSE_TURNS.floor(angle)) - TURNS.of(COARSE_TURNS.floor(self._angle)))
         self._angle = angle
         raw = clamp(STEP.floor(turned) + averaged_tuning, 0, self._fastest)
         return self._third.step(raw, later, FINE_STEP), MAGNITUDE.round(length * self._to_rms)
@@ -105,14 +101,14 @@ class Tracker(Method):
         back = STEP.round(wrap(totals[whole] - totals[whole + 1]) * fraction(delay))
         return wrap(TURNS.of(totals[whole] - back))
 
-    def _steer(self, step: Fixed, target: Fixed, magnitude: Fixed, guide: Guide) -> None:
-        """Move the tuning towards `target`, and say whether it is near the measured `step`."""
+    def _steer(self, step: Fixed, target: Fixed, magnitude: Fixed, reset: int) -> None:
+        """Move the tuning towards `target`, or `reset` it, and say whether it is locked to `step`."""
         off = abs(STEP.floor(step) - self.tuning)
-        self.unlocked = 1 if off > STEP.floor(self.tuning / _LOCKED_WITHIN) else 0
-        if guide.filling or guide.lost or magnitude < self._faint:
+        self.unlocked = 1 if off > STEP.floor(self.tuning / _LOCKED) else 0
+        if reset or magnitude < self._faint:
             self._goal = _GOAL.of(self.steps.nominal)
         else:
-            share = UNIT.of(2 * self._follow) if self.unlocked else self._follow
+            share = UNIT.of(2 * self._follow) if off > STEP.floor(self.tuning / _NEAR) else self._follow
             self._goal += _GOAL.round((_GOAL.of(self.steps.in_range(target)) - self._goal) * share)
 
 
@@ -120,12 +116,15 @@ class ProtectionTracker(Tracker):
     """Averages of 1, 1/2 and 1/2 periods: a window of two cycles."""
 
     halved = True
+    periods = 2
 
     def __init__(self, design: Design) -> None:
         # The droop is undone by subtracting a second difference over this many samples each way.
         self._reach = design.samples(1 / 4) if design.droop_correction else 0
         window = 2 + 2 * self._reach / design.cycle
-        super().__init__(design, window_cycles=window, span_cycles=0.5, bend_hz=0.25)
+        super().__init__(design, window_cycles=window, span_cycles=0.5)
+        self.margins = Margins(mean=2.65 if design.nominal_hz == 50 else 2.35)
+        self.droop = (1 - design.droop_correction) / 4
         self._history = Line(2 * self._reach + 1)
         if self._reach:
             variance = (1 + 0.25 + 0.25) / 12 * design.cycle**2
@@ -138,6 +137,7 @@ class ProtectionTracker(Tracker):
     def step(self, front: Front, guide: Guide) -> None:
         step, magnitude = self._measure(front)
         self.frequency = self.steps.to_hertz(self._sharpened(step) if self._reach else step)
+        self.smoothness.step(self.frequency)
         # The delay is one period less a sample; each average's share is by the period of its time.
         self._past_period += PERIOD.floor((self.period - self._past_period) / self._past_samples)
         self.delay = DELAY.floor(self._past_period) + (self._reach - 1)
@@ -148,65 +148,10 @@ class ProtectionTracker(Tracker):
         age = floor((self.period + 2) / 4)
         self.magnitude = self._magnitudes[age + self._reach]
         self.phase = wrap(self._angles[age + self._reach] + self._oscillator_phase(self.delay))
-        self._steer(step, self.steps.from_hertz(guide.following), magnitude, guide)
+        self._steer(step, self.steps.from_hertz(guide.following), magnitude, guide.filling | guide.lost)
 
     def _sharpened(self, step: Fixed) -> Fixed:
         self._history.push(step)
         middle, oldest = self._history[self._reach], self._history[2 * self._reach]
         bend = FINE_STEP.round((step - middle + oldest - middle) * self._sharpening)
         return clamp(middle - clamp(bend, -middle, middle), 0, FINE_STEP.of(self._fastest))
-
-
-class MeteringTracker(Tracker):
-    """Three averages of a period, then a low-pass of eight cycles that undoes their droop."""
-
-    halved = False
-
-    def __init__(self, design: Design) -> None:
-        super().__init__(design, window_cycles=11, span_cycles=1, bend_hz=0.23)
-        stride = design.cycle // 5
-        spacing_cycles = stride * design.nominal_hz / design.sample_rate_hz
-        half, bits = round(4 / spacing_cycles), design.coefficient_bits
-        phasor_taps = metering_lowpass(half, spacing_cycles, averages=2)
-        self._frequency_filter = Fir(metering_lowpass(half, spacing_cycles, averages=3), bits, stride)
-        self._magnitude_filter = Fir(phasor_taps, bits, stride)
-        # A phase wraps, so it is filtered through its advances from tap to tap.
-        self._advance_filter = Fir(1 - np.cumsum(phasor_taps)[:-1], bits, stride)
-        self._stride, self._centre, self._cycle = stride, half * stride, design.cycle
-        self._frequencies = Line(self._frequency_filter.span)
-        self._magnitudes = Line(self._magnitude_filter.span + longest_period(design) // 2 + 2)
-        self._phases = Line(stride + 1)
-        self._advances = Line(self._advance_filter.span)
-        self._nominal_stride, self._nominal_to_centre = (
-            wrap(TURNS.of(STEP.round(self.steps.nominal * samples))) for samples in (stride, self._centre)
-        )
-
-    def step(self, front: Front, guide: Guide) -> None:
-        step, magnitude = self._measure(front)
-        self._frequencies.push(step)
-        smooth = clamp(
-            self._frequency_filter.apply(self._frequencies, FINE_STEP), 0, FINE_STEP.of(self._fastest)
-        )
-        self.frequency = self.steps.to_hertz(smooth)
-        # The averages' delay, 1.5 periods less a sample, as it was at the filter's centre.
-        period = DELAY.floor(self.steps.period(self.steps.in_range(STEP.floor(smooth)), f_bits=8))
-        self.delay = period + DELAY.floor(period / 2) + (self._centre - 1)
-
-        self._magnitudes.push(magnitude)
-        age = floor((period + 1) / 2)
-        self.magnitude = max(self._magnitude_filter.apply(self._magnitudes, MAGNITUDE, age), MAGNITUDE(0))
-        self.phase = self._filtered_phase(step, smooth)
-        self._steer(step, STEP.floor(step), magnitude, guide)
-
-    def _filtered_phase(self, step: Fixed, smooth: Fixed) -> Fixed:
-        # The filter needs even spacing, so it gets the phase one nominal cycle ago. The angle is from
-        # a period ago, and is carried across at the speed at which it turns.
-        carried = STEP.round((STEP.floor(step) - self.tuning) * (self.period - (self._cycle + 1)))
-        phase = wrap(self._angle + TURNS.of(self._oscillator.first.totals[self._cycle] + carried))
-        self._phases.push(phase)
-        self._advances.push(wrap(phase - self._phases[self._stride] - self._nominal_stride))
-        behind = self._advance_filter.apply(self._advances, _MANY_TURNS)
-        centred = wrap(phase - TURNS.of(behind) - self._nominal_to_centre)
-        # From there to the instant of the frequency, at that frequency.
-        further = self.delay - (self._cycle + self._centre)
-        return wrap(centred - TURNS.of(_COARSE_TURNS.round(further * smooth)))

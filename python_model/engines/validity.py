@@ -2,74 +2,69 @@
 
 from gridfreq.model.design import Design
 from gridfreq.model.engines.method import Method
-from gridfreq.model.engines.rocof import Rocof
 from gridfreq.model.engines.tuning import longest_period
 from gridfreq.model.formats import HERTZ, MAGNITUDE, QUALITY
-from gridfreq.model.kernel import Fixed, Q, floor, nearest
+from gridfreq.model.kernel import Fixed, Q, floor
 from gridfreq.model.readings import Reason
 
 _RANGE_MARGIN_HZ = 0.1
 """A signal at the very edge of the method's range stays valid."""
-_WARY_CYCLES = 20
 _SHARE = Q(16)
-_WARY_SHARE = _SHARE(1 / 3)
 
 
 class Validity:
-    """Tests a method's newest results, which are `rocof.span` samples ahead of the one reported.
+    """A reading is valid when no hard reason holds, it is in range, and its bound is narrow enough.
 
-    After any test fails, readings stay invalid for as long as its cause can still be in the filters, and
-    `reason` keeps the causes seen lately.
+    The hard reasons are tested on a method's newest results, which are `span` samples ahead of the one
+    reported. Each holds for as long as its cause can still be in the filters, and meanwhile nothing is known.
     """
 
-    def __init__(self, design: Design, method: Method, rocof: Rocof) -> None:
-        window, span = method.window_cycles, method.span_cycles
-        self._method, self._frequencies, self._span = method, rocof.frequencies, rocof.span
-        self._span_cycles = Q(8)(span)
-        # A metering filter's pulse grows no narrower at a higher frequency.
-        self._least_gap = rocof.span if design.metering else 0
-
+    def __init__(self, design: Design, method: Method, span: int) -> None:
+        self._method = method
         low, high = design.valid_range_hz
         self._lowest = HERTZ(design.min_frequency_hz or low - _RANGE_MARGIN_HZ)
         self._highest = HERTZ(design.max_frequency_hz or high + _RANGE_MARGIN_HZ)
         self.min_level = MAGNITUDE(design.min_level)
         self.min_quality = QUALITY(design.min_quality)
-        self._wary_quality = QUALITY(method.wary_quality)
         self._max_level_change = _SHARE(design.max_level_change)
-        self._bend_a_step = Q(16).floor((design.max_bend_hz or method.bend_hz) / float(method.steps.nominal))
+        self._max_bend, self._max_bound = HERTZ(design.max_bend_hz), HERTZ(design.max_bound_hz)
 
         # The waits, in samples.
-        self._cycle = design.cycle
-        self._flush = design.samples(window + span)
-        self._after_low_quality = design.samples(window + span - 1)
-        self._after_change = design.samples(window / 2 + span)
-        self._most_extra_wait = 0 if design.metering else self._flush
-        self._after_filling = design.samples(span)
-        self._wary_samples = design.samples(_WARY_CYCLES)
+        window = design.samples(method.window_cycles)
+        self._cycle, self._span = design.cycle, span
+        self._flush, self._after_change = window + span, window // 2 + span
         self._least_wait = -3 * longest_period(design)
         """No wait runs below this. Saying so lets dedicated logic count in a few bits."""
 
         self.reason = 0
-        self.filling = design.samples(window) + 2 * rocof.span
+        """The hard reasons seen lately."""
+        self.filling = window + 2 * span
         """Not 0 until the filters have filled after reset."""
         self._wait = 0
-        self._since_bend = self._wary_samples
         self._recent = 0
         self._recent_for = 0
 
-    def step(self, fault: int, quality: Fixed, earlier_level: Fixed, lately_valid: int) -> int:
-        """`earlier_level` is from two spans ago. Returns the `Reason` bits."""
+    def step(self, fault: int, quality: Fixed, earlier_level: Fixed, bend: Fixed) -> int:
+        """`earlier_level` is from two spans ago. Returns the hard reasons."""
         if self.reason:
             self._serve_wait()
         if fault:
             self._fail(Reason.INPUT_FAULT, self._flush)
         if self.filling:
             self.filling -= 1
-            self._fail(Reason.WARM_UP, self._after_filling)
+            self._fail(Reason.WARM_UP, self._span)
         else:
-            self._judge(quality, earlier_level)
-            self._judge_bend(quality, lately_valid)
+            self._judge(quality, earlier_level, bend)
         return self.reason
+
+    def verdict(self, frequency: Fixed, bound: Fixed, sudden: int) -> int:
+        """All the `Reason` bits of the reading reported."""
+        reason = self.reason
+        if not reason and bound > self._max_bound:
+            reason = Reason.WIDE_BOUND | Reason.ABRUPT_CHANGE if sudden else Reason.WIDE_BOUND
+        if not self.filling and not self._lowest <= frequency <= self._highest:
+            reason |= Reason.OUT_OF_RANGE
+        return reason
 
     def _serve_wait(self) -> None:
         # The waits are set for nominal frequency. Below it, up to three periods in them are longer.
@@ -90,38 +85,15 @@ class Validity:
         self._recent |= reason
         self._wait = max(self._wait, wait)
 
-    def _judge(self, quality: Fixed, earlier: Fixed) -> None:
+    def _judge(self, quality: Fixed, earlier: Fixed, bend: Fixed) -> None:
         level = self._method.magnitude
         if level < self.min_level:
             self._fail(Reason.LOW_SIGNAL, self._flush)
         if quality < self.min_quality:
-            self._fail(Reason.LOW_QUALITY, self._after_low_quality)
+            self._fail(Reason.LOW_QUALITY, self._flush)
         if self._method.unlocked:
             self._fail(Reason.WARM_UP, self._after_change)
-        if not self._lowest <= self._frequencies[self._span] <= self._highest:
-            self._fail(Reason.OUT_OF_RANGE, self._after_filling)
         if abs(level - earlier) > MAGNITUDE.round(max(level, earlier) * self._max_level_change):
             self._fail(Reason.ABRUPT_CHANGE, self._after_change)
-
-    def _judge_bend(self, quality: Fixed, lately_valid: int) -> None:
-        """The second difference of frequency is blind to a ramp, but not to the pulse that a jump makes.
-
-        That pulse is lower and wider at a lower frequency. Arcs and resonances follow a fault, and a long
-        filter rings before the pulse. So for a time after a large bend or a dip of the quality index
-        the limit is lower, and a late failure costs a longer wait.
-        """
-        method, f = self._method, self._frequencies
-        gap = max(nearest(method.period * self._span_cycles), self._least_gap)
-        half_bend = abs(HERTZ.floor((f[0] - f[gap]) / 2) - HERTZ.floor((f[gap] - f[gap + gap]) / 2))
-        half_limit = HERTZ.round(min(method.tuning, method.steps.nominal) * self._bend_a_step / 2)
-        if lately_valid and half_bend > half_limit + HERTZ.floor(half_limit / 2):
-            self._since_bend = 0
-        if self._wary_quality and quality < self._wary_quality:
-            self._since_bend = 0
-        wait = self._after_change
-        if self._since_bend < self._wary_samples:
-            self._since_bend += 1
-            half_limit = HERTZ.round(half_limit * _WARY_SHARE)
-            wait += min(self._since_bend, self._most_extra_wait)
-        if half_bend > half_limit:
-            self._fail(Reason.ABRUPT_CHANGE, wait)
+        if self._max_bend and abs(bend) > self._max_bend:
+            self._fail(Reason.ABRUPT_CHANGE, self._after_change)

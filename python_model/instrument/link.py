@@ -13,9 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gridfreq.model.formats import MEASUREMENT_WORDS, SAMPLE_BITS
+from gridfreq.model.formats import BOUNDED_WORDS, MEASUREMENT_WORDS, SAMPLE_BITS
 
 VERSION = 1
+"""Of the host's commands, which every board takes, and of the first frames, which had no bounds."""
+FRAME_VERSION = 2
+"""Of the frames that a board built now sends."""
 DEFAULT_BAUD = 1_000_000
 
 END, ESCAPE = 0xC0, 0xDB
@@ -63,7 +66,7 @@ ARGUMENT_BYTES = SAMPLE_BITS // 8
 COMMAND_BYTES = 2 + 3 * ARGUMENT_BYTES
 """The version, the command and its arguments."""
 
-REPLY_WORDS = ("count", *MEASUREMENT_WORDS)
+REPLY_WORDS = ("count", *BOUNDED_WORDS)
 REPORT_WORDS = ("settings", "trim", "status", "correction", "second_age", *REPLY_WORDS)
 
 
@@ -105,7 +108,7 @@ class Status:
 
 def header(kind: Kind, words: int) -> int:
     """The first word of a frame that has so many more."""
-    return VERSION | kind << 8 | words << 16
+    return FRAME_VERSION | kind << 8 | words << 16
 
 
 def capture_words(phases: int) -> int:
@@ -143,7 +146,8 @@ def encode_command(command: Command, arguments: Sequence[int] = ()) -> bytes:
 class Frame:
     kind: int
     words: NDArray[np.int32]
-    """Those after the header."""
+    """Those after the header. A measurement that came without bounds ends in two words of 0."""
+    version: int = FRAME_VERSION
 
 
 class FrameParser:
@@ -155,7 +159,7 @@ class FrameParser:
         self.damaged = 0
         """Runs of bytes that were no frame."""
         self.other_version: int | None = None
-        """The version of the last sound frame that was not of this version."""
+        """The version of the last sound frame that was of no known version."""
         self._partial = b""
 
     def feed(self, data: bytes) -> list[Frame]:
@@ -169,10 +173,13 @@ class FrameParser:
             text = text.replace(bytes([ESCAPE, stand_in]), bytes([special]))
         if len(text) >= 4 + CRC_BYTES and binascii.crc_hqx(text, CRC_SEED) == 0:
             version, kind, words = struct.unpack_from("<BBH", text)
-            if version != VERSION:
+            if not VERSION <= version <= FRAME_VERSION:
                 self.other_version = version
                 return None
             if len(text) == 4 + 4 * words + CRC_BYTES:
-                return Frame(kind, np.frombuffer(text, "<i4", words, 4))
+                content = np.frombuffer(text, "<i4", words, 4)
+                if version == VERSION and kind in (Kind.REPORT, Kind.REPLY):
+                    content = np.pad(content, (0, len(BOUNDED_WORDS) - len(MEASUREMENT_WORDS)))
+                return Frame(kind, content, version)
         self.damaged += 1
         return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridfreq.model.engines.front import Front
 from gridfreq.model.engines.meter import Meter
-from gridfreq.model.formats import MEASUREMENT_FORMATS, MEASUREMENT_WORDS, Measurement
+from gridfreq.model.formats import BOUNDED_WORDS, MEASUREMENT_FORMATS, Measurement
 from gridfreq.model.instrument.link import (
     CAPTURE_BLOCK,
     REPLY_WORDS,
@@ -74,7 +74,7 @@ class _EnginesElsewhere:
         self._words = [
             (result, word, measured_field(engine, word))
             for engine, result in enumerate(self.results)
-            for word in MEASUREMENT_WORDS
+            for word in BOUNDED_WORDS
         ]
         more = [(name, int, 0) for _, _, name in self._words]
         self.inputs = make_dataclass("MeasuredInputs", more, bases=(InstrumentInputs,))

@@ -81,7 +81,7 @@ class Orthogonal(Method):
         self._wait, self._half_sample_more = Delay(post // 2), post % 2
         self.delay = self._pre_filter.delay + (design.cycle - 1 + post) / 2
 
-        spacing = Rocof(design, engine.Orthogonal(design).span_cycles).slope
+        spacing = Rocof(design, engine.Orthogonal(design)).slope
         self.rocof_taps = np.zeros(spacing.span)
         self.rocof_taps[:: spacing.stride] = slope(len(spacing.taps.values), spacing.stride / rate)
 

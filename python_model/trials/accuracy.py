@@ -25,7 +25,8 @@ class Trial:
 
     def rows(self, design: Design) -> Readings:
         """Every sample's row, as measured, from 16-bit input."""
-        samples = self.signal.sample(design.sample_rate_hz, self.end_s + 0.3, design.phases)
+        latency_s = 0.3 + design.window_s + design.rocof_window_s
+        samples = self.signal.sample(design.sample_rate_hz, self.end_s + latency_s, design.phases)
         rows = Rows(design.sample_rate_hz, design.nominal_hz, raw=True).push(Engine(design).process(samples))
         return rows[(rows.time_s >= self.start_s) & (rows.time_s <= self.end_s)]
 
@@ -105,11 +106,13 @@ def score(design: Design, case: str, count: int = 8) -> float:
 
 
 _TRACKER: dict[str, float] = {"pure": 0.15, "harmonic": 0.2, "heavy": 0.5, "ramp1": 0.15, "am": 1.5}
-_PROTECTION: dict[str, float] = _TRACKER | {"ramp15": 8, "pm": 15, "step": 55}
+_PROTECTION: dict[str, float] = _TRACKER | {"ramp15": 8, "pm": 5, "step": 40}
 LIMITS: dict[Design, dict[str, float]] = {
     Design("tracker", 50): _PROTECTION | {"noise": 1.6},
     Design("tracker", 60): _PROTECTION | {"noise": 1.9},
     Design("tracker", 50, profile="metering"): _TRACKER | {"pm": 7, "noise": 0.6, "out of band": 2.5},
+    Design("tracker", 50, window_s=0.12): _TRACKER
+    | {"pure": 0.1, "harmonic": 0.1, "pm": 30, "noise": 0.45, "step": 120, "out of band": 2.5},
     Design("orthogonal", 50): {"pure": 1, "harmonic": 40, "ramp1": 1.5, "pm": 40, "noise": 2.5},
     Design("bfunction", 60, 8000): {"pure": 3, "harmonic": 5, "ramp1": 3, "ramp15": 5, "noise": 1.2},
 }

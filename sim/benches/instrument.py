@@ -12,7 +12,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import FallingEdge, RisingEdge, Timer
 
 from gridfreq.model.engines.estimator import Engine
-from gridfreq.model.formats import MEASUREMENT_WORDS, quantise
+from gridfreq.model.formats import BOUNDED_WORDS, quantise
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.link import (
     REPORT_WORDS,
@@ -104,6 +104,6 @@ async def frames_equal_the_model(dut: Any) -> None:
     assert set(np.diff(count[1:])) == {_DIVIDER}
     for number, design in enumerate(setup.designs):
         own = np.array([Settings.ENGINE.of(word) == number for word in settings_words.tolist()])
-        words = reports[own, -len(MEASUREMENT_WORDS) :]
-        assert np.array_equal(words, Engine(design).words(taken)[count[own]])
-        assert words[-1, MEASUREMENT_WORDS.index("reason")] == 0, "the run ended before a valid reading"
+        words = reports[own, -len(BOUNDED_WORDS) :]
+        assert np.array_equal(words, Engine(design).words(taken, bounds=True)[count[own]])
+        assert words[-1, BOUNDED_WORDS.index("reason")] == 0, "the run ended before a valid reading"

@@ -46,7 +46,7 @@ def test_no_unknown_bit_reaches_a_result(method):
 def test_relay_equals_the_model():
     design, settings = Design(sample_rate_hz=2000), RelaySettings.default(50)
     waves = [ramp(53, 47, 6, 0.3).sample(2000, 1.6), np.zeros((100, 1))]
-    words = Engine(design).words(quantise(np.concatenate(waves)))
+    words = Engine(design).words(quantise(np.concatenate(waves)), bounds=True)
     trips = RelayModel(settings, 2000).trips(words)
     assert np.bitwise_or.reduce(trips) == 0b1111 and trips[-1] == 0
     runs = [Run(words, trips[:-3, None]), Run(words[:1000], trips[:1000, None], pauses=True)]

@@ -12,7 +12,7 @@ from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.engines.sums import MovingSum
 from gridfreq.model.errors import InputError
-from gridfreq.model.formats import FULL_SCALE, MEASUREMENT_WORDS, Sample
+from gridfreq.model.formats import BOUNDED_WORDS, FULL_SCALE, MEASUREMENT_WORDS, Sample
 from gridfreq.model.kernel.machine import Machine
 from gridfreq.model.kernel.primitives import WORD_MAX
 from gridfreq.model.kernel.tracer import trace
@@ -38,7 +38,7 @@ def assert_no_overflow(design, counts):
     """Plain Python raises on an overflow that reaches a primitive; any other would change a word."""
     engine = Engine(design)
     exact = interpret(MeterProgram(design), Sample, engine.inputs(counts))
-    np.testing.assert_array_equal(engine.words(counts), exact)
+    np.testing.assert_array_equal(engine.words(counts, bounds=True), exact)
 
 
 @pytest.mark.parametrize("profile", PROFILES)
@@ -88,8 +88,8 @@ def test_running_sums_give_the_same_answer_across_their_wrap(design):
     # Silence until the histories hold nothing but that total.
     inputs = Engine(design).inputs(np.concatenate([stimulus.silence(design, 8000), counts]))
     words = Machine(program, Sample).run(inputs).reshape(len(inputs), -1)
-    expected = Engine(design).words(inputs[:, :1])
-    valid = expected[:, -1] == 0
+    expected = Engine(design).words(inputs[:, :1], bounds=True)
+    valid = expected[:, BOUNDED_WORDS.index("reason")] == 0
     assert valid.any()
     np.testing.assert_array_equal(words[valid], expected[valid])
 
@@ -129,4 +129,4 @@ def test_no_samples_give_no_words():
 def test_any_design_that_is_accepted_compiles_and_runs(design):
     assert trace(MeterProgram(design), Sample).history_words < 2**15
     inputs = Engine(design).inputs(stimulus.noise(design, 20))
-    assert interpret(MeterProgram(design), Sample, inputs).shape == (20, len(MEASUREMENT_WORDS))
+    assert interpret(MeterProgram(design), Sample, inputs).shape == (20, len(BOUNDED_WORDS))

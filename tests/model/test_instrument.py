@@ -58,7 +58,7 @@ def test_each_engine_gives_the_words_it_gives_alone_whatever_the_trim_when_injec
     _, frames = run_program(TWO_ENGINES, COUNTS, settings=Settings.word(1, engine), injected=1, trim=99999)
     replies = words_of(frames, Kind.REPLY)
     assert np.array_equal(replies[:, 0], np.arange(len(COUNTS)))
-    assert np.array_equal(replies[:, 1:], Engine(TWO_ENGINES.designs[engine]).words(COUNTS))
+    assert np.array_equal(replies[:, 1:], Engine(TWO_ENGINES.designs[engine]).words(COUNTS, bounds=True))
 
 
 def test_with_no_room_whole_frames_are_dropped_and_a_fault_waits_for_the_next_report():

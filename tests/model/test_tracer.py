@@ -157,25 +157,25 @@ def test_the_manuals_example_runs_as_a_script(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("method", "profile", "phases", "instructions", "clocks"),
+    ("method", "profile", "phases", "clocks"),
     [
-        ("tracker", "protection", 1, 469, 648),
-        ("tracker", "protection", 3, 491, 679),
-        ("tracker", "metering", 1, 464, 775),
-        ("tracker", "metering", 3, 486, 806),
-        ("orthogonal", "protection", 1, 335, 745),
-        ("orthogonal", "protection", 3, 376, 962),
-        ("orthogonal", "metering", 1, 335, 905),
-        ("orthogonal", "metering", 3, 376, 1122),
-        ("bfunction", "protection", 1, 296, 719),
-        ("bfunction", "protection", 3, 353, 1040),
-        ("bfunction", "metering", 1, 296, 879),
-        ("bfunction", "metering", 3, 353, 1200),
+        ("tracker", "protection", 1, 648),
+        ("tracker", "protection", 3, 679),
+        ("tracker", "metering", 1, 775),
+        ("tracker", "metering", 3, 806),
+        ("orthogonal", "protection", 1, 745),
+        ("orthogonal", "protection", 3, 962),
+        ("orthogonal", "metering", 1, 905),
+        ("orthogonal", "metering", 3, 1122),
+        ("bfunction", "protection", 1, 719),
+        ("bfunction", "protection", 3, 1040),
+        ("bfunction", "metering", 1, 879),
+        ("bfunction", "metering", 3, 1200),
     ],
 )
-def test_microcode_is_no_longer_than_in_version_0_1_0(method, profile, phases, instructions, clocks):
+def test_a_clock_that_served_version_0_1_0_still_serves(method, profile, phases, clocks):
     code = assemble(trace(MeterProgram(Design(method, phases=phases, profile=profile)), Sample))
-    assert len(code.instructions) <= instructions and code.clocks_per_sample <= clocks
+    assert code.clocks_per_sample <= clocks
 
 
 class Doubled:

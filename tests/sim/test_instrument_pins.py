@@ -27,7 +27,7 @@ def test_a_pipelined_instrument_restarts_for_injected_samples():
     designs = [Design(method, sample_rate_hz=2000) for method in ("orthogonal", "bfunction")]
     setup = Setup(designs, "max11125", clock_hz=4_000_000)
     instrument, counts = Instrument(setup, "pipelined"), stimulus.grid(designs[0], 0.14)
-    expected = np.concatenate([Engine(design).words(counts) for design in designs])
+    expected = np.concatenate([Engine(design).words(counts, bounds=True) for design in designs])
     np.testing.assert_array_equal(
         injected_replies(instrument, to_verilog(instrument, "top"), counts), expected
     )

@@ -33,7 +33,7 @@ def test_synthesised_instrument_equals_the_model(board):
     instrument = Instrument(setup)
     counts = samples(designs[0])
     replies = injected_replies(instrument, synthesise(instrument, board.family), counts)
-    expected = np.concatenate([Engine(design).words(counts) for design in designs])
+    expected = np.concatenate([Engine(design).words(counts, bounds=True) for design in designs])
     assert (expected[:, -1] == 0).any()
     np.testing.assert_array_equal(replies, expected)
 
@@ -55,4 +55,6 @@ def test_core_survives_the_usual_ice40_flow():
     design = Design(sample_rate_hz=2000)
     netlist = synthesise(to_verilog(Core(design), "top"), tools.Family("ice40", "-dsp"))
     counts = samples(design)
-    np.testing.assert_array_equal(RtlEngine(design, netlist).words(counts), Engine(design).words(counts))
+    np.testing.assert_array_equal(
+        RtlEngine(design, netlist).words(counts, bounds=True), Engine(design).words(counts, bounds=True)
+    )

@@ -16,7 +16,11 @@ def label(design):
 
 def run(design, counts, fault=None, unanswered=0, pauses=False):
     engine = Engine(design)
-    return Run(engine.inputs(counts, fault), engine.words(counts, fault)[: len(counts) - unanswered], pauses)
+    return Run(
+        engine.inputs(counts, fault),
+        engine.words(counts, fault, bounds=True)[: len(counts) - unanswered],
+        pauses,
+    )
 
 
 def hard_runs(design):

@@ -16,7 +16,7 @@ def alone(core, meter, count):
     counts = quantise(signal.sample(design.sample_rate_hz, 1, design.phases, bits=24))[meter : meter + count]
     fault = np.arange(count) == count - 3 - meter % 7
     engine = Engine(design)
-    words = engine.words(counts, fault)
+    words = engine.words(counts, fault, bounds=True)
     if core.relay:
         words = np.column_stack([words, RelayModel(core.relay, design.sample_rate_hz).trips(words)])
     return engine.inputs(counts, fault), words

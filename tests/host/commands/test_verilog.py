@@ -10,7 +10,7 @@ from gridfreq.cli import main
 from gridfreq.hdl.core import Core
 from gridfreq.model.design import Design
 from gridfreq.model.engines.estimator import Engine
-from gridfreq.model.formats import MEASUREMENT_WORDS
+from gridfreq.model.formats import BOUNDED_WORDS
 from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.sim.runner import require_tools
 from support import stimulus
@@ -84,15 +84,15 @@ def test_exported_core_runs_in_a_plain_bench(tmp_path, standard, method, archite
     (tmp_path / "samples.hex").write_text(
         "\n".join(f"{value & 0xFFFFFF:06x}" for value in counts[:, 0].tolist())
     )
-    ports = ", ".join(f".o_{name}({name})" for name in MEASUREMENT_WORDS)
-    bench = BENCH.format(last=len(counts) - 1, words=", ".join(MEASUREMENT_WORDS), ports=ports)
-    (tmp_path / "bench.v").write_text(bench.replace("$display(", f'$display("{"%d " * 8}", '))
+    ports = ", ".join(f".o_{name}({name})" for name in BOUNDED_WORDS)
+    bench = BENCH.format(last=len(counts) - 1, words=", ".join(BOUNDED_WORDS), ports=ports)
+    (tmp_path / "bench.v").write_text(bench.replace("$display(", f'$display("{"%d " * 10}", '))
     subprocess.run(["iverilog", standard, "bench.v", "core.v"], cwd=tmp_path, check=True)
     printed = subprocess.run(
         ["vvp", "a.out"], cwd=tmp_path, check=True, capture_output=True, text=True
     ).stdout
     lines = [line.split() for line in printed.splitlines() if "finish" not in line]
-    np.testing.assert_array_equal(np.array(lines, int), Engine(design).words(counts))
+    np.testing.assert_array_equal(np.array(lines, int), Engine(design).words(counts, bounds=True))
 
 
 def test_exported_meters_and_relay_run_in_a_plain_bench(tmp_path):
@@ -119,20 +119,20 @@ def test_exported_meters_and_relay_run_in_a_plain_bench(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "version", "added"),
+    ("flags", "added"),
     [
-        (["--meters", "1"], 1, []),
-        (["--meters", "2"], 2, ["i_meter", "o_meter"]),
-        (["--relay", "over:51"], 2, ["o_trips", "trips"]),
+        (["--meters", "1"], []),
+        (["--meters", "2"], ["i_meter", "o_meter"]),
+        (["--relay", "over:51"], ["o_trips", "trips"]),
     ],
 )
-def test_ports_are_added_only_when_asked_for(capsys, flags, version, added):
+def test_ports_are_added_only_when_asked_for(capsys, flags, added):
     assert main(["verilog", "--method", "bfunction", *flags]) == 0
     text = capsys.readouterr().out
     ports = re.findall(r"\w+", re.search(r"module gridfreq_core\((.*?)\);", text, re.DOTALL)[1])
     plain = ["clk", "rst", "i_valid", "i_ready", "i_a", "i_b", "i_c", "i_fault", "o_valid", "o_ready"]
-    assert sorted(ports) == sorted([*plain, *(f"o_{name}" for name in MEASUREMENT_WORDS), *added])
-    assert f"interface version {version}." in text
+    assert sorted(ports) == sorted([*plain, *(f"o_{name}" for name in BOUNDED_WORDS), *added])
+    assert "interface version 3." in text
     assert all(f"//   {port} " in text for port in added)
 
 

@@ -49,8 +49,14 @@ def test_endless_noise_takes_no_memory_and_the_next_frame_is_found():
 
 def test_a_frame_of_another_version_is_noticed_and_not_read():
     parser = FrameParser()
-    assert parser.feed(link.enclose(bytes([2, Kind.REPORT, 1, 0, 0, 0, 0, 0]))) == []
-    assert (parser.other_version, parser.damaged) == (2, 0)
+    assert parser.feed(link.enclose(bytes([3, Kind.REPORT, 1, 0, 0, 0, 0, 0]))) == []
+    assert (parser.other_version, parser.damaged) == (3, 0)
+
+
+@pytest.mark.parametrize(("kind", "added"), [(Kind.REPORT, [0, 0]), (Kind.REPLY, [0, 0]), (Kind.CAPTURE, [])])
+def test_a_measurement_in_a_version_1_frame_gets_empty_bounds(kind, added):
+    (frame,) = FrameParser().feed(link.enclose(bytes([1, kind, 1, 0, 7, 0, 0, 0])))
+    assert (frame.version, frame.words.tolist()) == (1, [7, *added])
 
 
 @pytest.mark.parametrize("stated", [1, 3])

@@ -11,7 +11,10 @@ from gridfreq.model.trials.accuracy import LIMITS, Trial, score, trials
 
 TARGETS = [
     pytest.param(
-        replace(d, phases=phases), case, limit, id=f"{d.method}-{d.profile}-{d.nominal_hz}-{phases}-{case}"
+        replace(d, phases=phases),
+        case,
+        limit,
+        id=f"{d.method}-{d.window_s or d.profile}-{d.nominal_hz}-{phases}-{case}",
     )
     for d, limits in LIMITS.items()
     for case, limit in limits.items()
@@ -73,5 +76,9 @@ def test_the_rate_need_not_be_a_multiple_of_nominal(design, rate):
 
 def test_droop_correction_trades_noise_for_modulation():
     plain, corrected = Design(), Design(droop_correction=0.5)
-    assert score(corrected, "pm", 2) < 0.75 * score(plain, "pm", 2)
+    # Too quick a swing to count as smooth, so that only this setting corrects it.
+    trial = Trial(tone(50).modulated(12, radians=0.02))
+    errors = [np.abs(trial.errors_hz(trial.rows(design))).max() for design in (plain, corrected)]
+    assert errors[1] < 0.75 * errors[0]
+    assert score(corrected, "pm", 2) < 10
     assert score(corrected, "step", 2) <= 55

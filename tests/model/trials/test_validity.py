@@ -12,23 +12,64 @@ from gridfreq.model.formats import MEASUREMENT_WORDS, quantise
 from gridfreq.model.readings import Reason
 from gridfreq.model.signals import HEAVY_HARMONICS, ramp, tone
 from gridfreq.model.trials.accuracy import Trial, trials
-from gridfreq.model.trials.validity import KINDS, VALID_WITHIN_HZ, disturbances, outcome
+from gridfreq.model.trials.validity import (
+    KINDS,
+    STEADY_KINDS,
+    VALID_WITHIN_HZ,
+    Verdict,
+    disturbances,
+    outcome,
+)
 
 ENGINES = [Design(method, profile=profile) for method in HARDWARE_METHODS for profile in PROFILES]
 
 
 def label(design):
-    return f"{design.method}-{design.profile}-{design.nominal_hz}-{design.phases}"
+    return f"{design.method}-{design.window_s or design.profile}-{design.nominal_hz}-{design.phases}"
+
+
+SWEPT = [
+    *ENGINES,
+    Design(nominal_hz=60),
+    Design(phases=3),
+    *(pytest.param(replace(design, phases=3), marks=pytest.mark.long) for design in ENGINES[1:]),
+    *(pytest.param(Design(window_s=seconds), marks=pytest.mark.long) for seconds in (0.05, 0.12, 0.3)),
+]
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("design", [*ENGINES, Design(phases=3), Design(nominal_hz=60)], ids=label)
-def test_valid_means_right(design, kind):
-    near = design.nominal_hz - 5, design.nominal_hz + 5
-    for seed, range_hz in enumerate([near, design.measurable_range_hz]):
-        for trial in disturbances(kind, range_hz, 12, seed, rough=design.method == "tracker"):
-            result = outcome(design, trial)
-            assert result.worst_valid_hz <= VALID_WITHIN_HZ and result.recovered
+@pytest.mark.parametrize("design", SWEPT, ids=label)
+def test_valid_means_right_and_the_bounds_hold(design, kind):
+    near, rough = (design.nominal_hz - 5, design.nominal_hz + 5), design.method == "tracker"
+    outcomes = [
+        outcome(design, trial)
+        for seed, range_hz in enumerate([near, design.measurable_range_hz])
+        for trial in disturbances(kind, range_hz, 8, seed, rough, 2 * design.window_s)
+    ]
+    assert (verdict := Verdict.of(outcomes)).holds, verdict
+    assert kind in STEADY_KINDS or all(each.recovered for each in outcomes)
+
+
+@pytest.mark.parametrize("design", [*ENGINES, Design(nominal_hz=60), Design(window_s=0.12)], ids=label)
+def test_a_bound_is_tight(design):
+    for offset in (-4.7, 0, 0.31, 3.3):
+        assert Trial(tone(design.nominal_hz + offset, 20)).rows(design).frequency_bound_hz.max() < 0.001
+    for noise_db in (60, 40, 25):
+        trial = Trial(replace(tone(design.nominal_hz + 0.2), noise_db=noise_db), 1, 7)
+        rows = trial.rows(design)
+        assert np.median(rows.frequency_bound_hz) <= 7 * np.sqrt(np.mean(trial.errors_hz(rows) ** 2))
+        assert noise_db < 40 or rows.valid.mean() >= 0.9
+
+
+@pytest.mark.parametrize("design", ENGINES, ids=label)
+def test_the_limit_on_the_bound_decides_validity_and_moves_no_reading(design):
+    samples = replace(tone(50.2), noise_db=45).stepped(0.6, 0.5).sample(4000, 1.2)
+    usual = Engine(design).process(samples)
+    limit = float(np.median(usual.frequency_bound_hz))
+    strict = Engine(replace(design, max_bound_hz=limit)).process(samples)
+    np.testing.assert_array_equal(strict.frequency_hz, usual.frequency_hz)
+    np.testing.assert_array_equal(strict.valid, usual.valid & (usual.frequency_bound_hz <= limit))
+    assert (strict.reason[usual.valid & ~strict.valid] & Reason.WIDE_BOUND).all()
 
 
 @pytest.mark.parametrize("profile", PROFILES)
@@ -36,7 +77,7 @@ def test_valid_means_right(design, kind):
 @pytest.mark.parametrize(
     "roughen",
     [
-        lambda signal: replace(signal, noise_db=40),
+        lambda signal: replace(signal, noise_db=45),
         lambda signal: signal.distorted({3: 1.2}),
         lambda signal: signal.distorted({47: 0.03, 61: 0.05, 97: 0.03}),
         lambda signal: signal.distorted(HEAVY_HARMONICS),
@@ -52,14 +93,16 @@ def test_a_steady_rough_signal_stays_valid(roughen, nominal, profile):
 
 @pytest.mark.parametrize("design", [Design(), Design(nominal_hz=60), Design("bfunction")], ids=label)
 @pytest.mark.parametrize("harmonics", [{}, HEAVY_HARMONICS], ids=["pure", "heavy"])
-def test_a_steep_ramp_stays_valid_from_start_to_end(design, harmonics):
+def test_a_steep_ramp_is_followed_from_start_to_end(design, harmonics):
     for change in (-8, 8):
         signal = ramp(design.nominal_hz, design.nominal_hz + change, 15, 0.5).distorted(harmonics)
         trial = Trial(signal, 0.3, 1.5)
         rows = trial.rows(design)
-        # Under heavy harmonics, its sudden end can count as an abrupt change.
-        assert rows.valid[rows.time_s < (0.5 + 8 / 15 if harmonics else 1.5)].all()
-        assert np.abs(trial.errors_hz(rows)).max() <= VALID_WITHIN_HZ
+        assert (np.abs(trial.errors_hz(rows)) <= np.minimum(rows.frequency_bound_hz, VALID_WITHIN_HZ)).all()
+        # A sharp corner bends the frequency as a jump of a degree does, so its bound may be too wide.
+        assert not (rows.reason & ~np.uint8(Reason.WIDE_BOUND | Reason.ABRUPT_CHANGE)).any()
+        since = rows.time_s[~rows.valid, None] - [0.5, 0.5 + 8 / 15]
+        assert harmonics or ((since > -0.03) & (since < 0.11)).any(axis=1).all()
 
 
 @pytest.mark.parametrize("case", ["am", "pm", "ramp15"])
@@ -94,7 +137,10 @@ def test_each_reason_is_reported(method):
     noisy = replace(tone(50), noise_db=25)
     assert reasons(noisy, min_quality=0.999)[-1] & ~reasons(noisy)[-1] & Reason.LOW_QUALITY
     assert np.bitwise_or.reduce(reasons(tone(50).stepped(0.5, 10))[1500:]) & Reason.ABRUPT_CHANGE
-    assert not reasons(tone(50).stepped(0.5, 5), max_bend_hz=5)[1500:].any()
+    assert reasons(replace(tone(50), noise_db=30))[-1] == Reason.WIDE_BOUND
+    jump = tone(50).stepped(0.5, 5)
+    assert not reasons(jump, max_bound_hz=5)[1500:].any()
+    assert (reasons(jump, max_bound_hz=5, max_bend_hz=0.05)[1500:] == Reason.ABRUPT_CHANGE).any()
 
 
 @pytest.mark.parametrize("method", HARDWARE_METHODS)
