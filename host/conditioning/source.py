@@ -61,6 +61,8 @@ class Source:
         self.recording = recording
         self.duration_s = recording.duration_s
         """Of the whole file."""
+        self.brief = brief and self.duration_s < _BRIEF_S
+        """Whether a fit may stand in for the method."""
         self.start_s, self.end_s = _span(start_s, end_s, self.duration_s)
         self.origin_s = max(0, math.floor(self.start_s - LEAD_IN_S))
         """The time of the first sample of `blocks`: a whole second, so that angles keep their meaning."""
@@ -85,8 +87,8 @@ class Source:
             self._chosen = replace(
                 recording, read=lambda a, b, indices: recording.read(a, b, indices) * gains
             )
-        self._levels = self._survey(seen, progress, brief)
-        self._require_enough(brief)
+        self._levels = self._survey(seen, progress)
+        self._require_enough()
         peak = max(self._levels.peak.max(), (np.abs(self.mix) @ self._levels.peak).max())
         least = LEAST_SCALE_COUNTS * (gains * [channel.step for channel in self.channels]).max()
         usual = float(max(HEADROOM * peak, least, 1e-150)) if peak else 1.0
@@ -99,7 +101,7 @@ class Source:
                 "that suits the load current, so the rows are invalid where the fault exceeds it"
             )
 
-    def _survey(self, seen: Probe, progress: bool, brief: bool) -> Levels:
+    def _survey(self, seen: Probe, progress: bool) -> Levels:
         """Leaves out magnitudes, and puts the rail in place of clipped samples."""
         indices = self._indices
         self._chosen, magnitudes = without_magnitudes(self._chosen, indices, seen)
@@ -111,7 +113,7 @@ class Source:
                 f"magnitudes in place of samples from {first.start_s:.4f} to {end_s:.4f} s{others}; "
                 "the rows there are invalid"
             )
-        shortest_s = 1 / 60 if brief and self.duration_s < _BRIEF_S else SHORTEST_S
+        shortest_s = 1 / 60 if self.brief else SHORTEST_S
         levels = survey(self._chosen, indices, progress, shortest_s)
         railed = with_rails(self._chosen, indices, levels) if levels.missing else None
         if railed:
@@ -135,12 +137,11 @@ class Source:
         else:
             self.notes.append("the times are rounded or jittered; the samples are taken as evenly spaced")
 
-    def _require_enough(self, brief: bool) -> None:
+    def _require_enough(self) -> None:
         stretches = self._levels.stretches
         longest = max((s.end_s - s.start_s + 1 / s.rate_hz for s in stretches), default=0)
-        fitted = brief and self.duration_s < _BRIEF_S
-        if longest * self.nominal_hz < (FEWEST_FITTED_CYCLES if fitted else FEWEST_CYCLES):
-            cycles = 1.2 if fitted else FEWEST_CYCLES
+        if longest * self.nominal_hz < (FEWEST_FITTED_CYCLES if self.brief else FEWEST_CYCLES):
+            cycles = 1.2 if self.brief else FEWEST_CYCLES
             needed = f"{cycles:g} cycles ({1000 * cycles / self.nominal_hz:.0f} ms)"
             if self.duration_s * self.nominal_hz >= cycles:
                 raise InputError(f"has too many gaps or missing samples: no unbroken stretch lasts {needed}")
