@@ -47,6 +47,18 @@ READERS = (
         (b'\x02"FID",', b'"FID","0143"', b'"FID","CEV_VER"', b'"FID","RID"'),
         ("encoding",),
     ),
+    Reader(
+        "sampled_values.read_sampled_values",
+        (".pcap", ".pcapng", ".cap", ".pcap.gz", ".pcapng.gz", ".cap.gz"),
+        (b"\n\r\r\n", b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\xa1\xb2\x3c\x4d"),
+    ),
+    Reader(
+        "matlab.read_matlab",
+        (".mat",),
+        (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"),
+        ("encoding", "timing"),
+    ),
+    Reader("numpy_files.read_numpy", (".npy", ".npz"), (b"\x93NUMPY",), ("timing",)),
 )
 """What none of them knows is read as a text table."""
 
@@ -92,7 +104,7 @@ def _read_array(data: ArrayLike, rate_hz: float | None) -> Recording:
 
 
 def _reader_of(path: Path, head: bytes) -> Reader:
-    named = next((reader for reader in READERS if path.suffix.lower() in reader.suffixes), None)
+    named = next((reader for reader in READERS if path.name.lower().endswith(reader.suffixes)), None)
     if named is _COMTRADE:
         from gridfreq.formats.comtrade import is_plain_table
 
