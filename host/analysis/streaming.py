@@ -1,18 +1,23 @@
 """From a source, through an estimator, to rows."""
 
-from collections.abc import Callable, Iterator
+import copy
+import math
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
-from gridfreq.conditioning.source import Block, Source
-from gridfreq.model.design import Design, check_architecture
+from gridfreq.conditioning.source import LEAD_IN_S, Block, Source
+from gridfreq.model.design import HARDWARE_METHODS, Design, check_architecture
 from gridfreq.model.errors import InputError
-from gridfreq.model.methods import DEFAULT_METHOD, create, require_hardware
+from gridfreq.model.methods import DEFAULT_METHOD, create, require_hardware, require_known
 from gridfreq.model.readings import Estimator, Readings, Reason
 from gridfreq.model.rows import Rows
 
 Rate = float | Literal["all"] | None
 """Rows a second; `all` gives one a sample, and None the nominal frequency."""
+
+Settings = Mapping[str, Any]
+"""Fields of a `Design`, beyond its method, profile, phases and rates."""
 
 HIGHEST_ROW_RATE_HZ = 20_000
 _BRIEF_S = 0.4
@@ -34,14 +39,26 @@ def create_estimator(
     profile: str = "protection",
     engine: str = "model",
     architecture: str | None = None,
+    *,
+    settings: Settings | None = None,
 ) -> Estimator:
     """A fresh estimator that suits the source. The `rtl` engine is the simulated hardware."""
     require_engine(engine, architecture)
-    if engine == "model":
+    require_settable(method, settings)
+    if engine == "model" and method not in HARDWARE_METHODS:
         return create(method, source.nominal_hz, source.phases, profile)
     require_hardware(method)
-    design = Design(method, source.nominal_hz, phases=source.phases, profile=profile)
+    design = Design(method, source.nominal_hz, phases=source.phases, profile=profile, **settings or {})
     return create_engine(design, engine, architecture)
+
+
+def require_settable(method: str, settings: Settings | None) -> None:
+    require_known(method)
+    if settings and method not in HARDWARE_METHODS:
+        raise InputError(
+            f"{method} runs in software only, and has no {' or '.join(settings)} to set; "
+            f"the methods in hardware are {', '.join(HARDWARE_METHODS)}"
+        )
 
 
 def require_engine(engine: str, architecture: str | None) -> None:
@@ -65,6 +82,24 @@ def create_engine(design: Design, engine: str, architecture: str | None = None) 
     return Engine(design)
 
 
+def design_of(estimator: Estimator) -> Design | None:
+    design = getattr(estimator, "design", None)
+    return design if isinstance(design, Design) else None
+
+
+def settling_s(design: Design | None) -> float:
+    """The time that a design's own windows add to its warm-up."""
+    return 2 * design.window_s + design.rocof_window_s if design else 0
+
+
+def excerpt(source: Source, start_s: float, end_s: float, more_lead_s: float = 0) -> Source:
+    """The same source, from one time to another."""
+    part = copy.copy(source)
+    part.start_s, part.end_s = start_s, min(end_s, source.duration_s)
+    part.origin_s = max(0, math.floor(start_s - LEAD_IN_S - more_lead_s))
+    return part
+
+
 def stream_rows(
     source: Source,
     estimator: Estimator,
@@ -77,13 +112,15 @@ def stream_rows(
     `watch` sees each block of samples, after the time of its first.
     """
     grid, taken = Rows(rate_hz, source.nominal_hz, raw), 0
-    for block in source.blocks(estimator.sample_rate_hz):
+    lead_s = settling_s(design_of(estimator))
+    fed = excerpt(source, source.start_s, source.end_s + lead_s / 2, 2 * lead_s) if lead_s else source
+    for block in fed.blocks(estimator.sample_rate_hz):
         readings = estimator.process(*block)
         if watch:
-            watch(source.origin_s + taken / estimator.sample_rate_hz, block)
+            watch(fed.origin_s + taken / estimator.sample_rate_hz, block)
         taken += len(block[0])
-        if source.origin_s:
-            readings = replace(readings, time_s=readings.time_s + source.origin_s)
+        if fed.origin_s:
+            readings = replace(readings, time_s=readings.time_s + fed.origin_s)
         rows = grid.push(readings)
         if len(rows) and (rows.time_s[0] < source.start_s or rows.time_s[-1] > source.end_s):
             rows = rows[(rows.time_s >= source.start_s - 1e-9) & (rows.time_s <= source.end_s + 1e-9)]

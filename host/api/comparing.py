@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from gridfreq.analysis.scoring import SETTLE_S, Scoreboard, median_hz
-from gridfreq.analysis.streaming import stream_rows
+from gridfreq.analysis.streaming import Settings, create_estimator, stream_rows
 from gridfreq.common.progress import progress_bar
 from gridfreq.conditioning.labels import Wanted
 from gridfreq.conditioning.source import Source
 from gridfreq.formats.opening import Input, name_of, naming, open_recording
-from gridfreq.model.design import Design
+from gridfreq.model.design import HARDWARE_METHODS, Design
 from gridfreq.model.errors import InputError
-from gridfreq.model.methods import ALL_NAMES, METHODS, create, require_known
+from gridfreq.model.methods import ALL_NAMES, METHODS, require_known
 from gridfreq.model.readings import Estimator, Floats, Readings, Reason
 from gridfreq.model.signals import Signal
 from gridfreq.model.signals.scenarios import SCENARIOS, Scenario
@@ -73,9 +73,10 @@ def _entrants(methods: str | Iterable[Entrant] | Mapping[str, Entrant]) -> dict[
     return entrants
 
 
-def _estimator(label: str, method: Entrant, source: Source, profile: str) -> Estimator:
+def _estimator(label: str, method: Entrant, source: Source, profile: str, settings: Settings) -> Estimator:
     if isinstance(method, str):
-        return create(method, source.nominal_hz, source.phases, profile)
+        own = {name: value for name, value in settings.items() if name != "window_s" or method == "tracker"}
+        return create_estimator(source, method, profile, settings=own if method in HARDWARE_METHODS else None)
     makes_one = isinstance(method, type) or not hasattr(method, "process")
     estimator = method(source.nominal_hz, source.phases) if makes_one and callable(method) else method
     if not (hasattr(estimator, "process") and 0 < getattr(estimator, "sample_rate_hz", 0) < math.inf):
@@ -152,11 +153,15 @@ def compare(
     start_s: float | None = None,
     end_s: float | None = None,
     progress: bool = False,
+    settings: Settings | None = None,
+    encoding: str | None = None,
+    timing: str | None = None,
 ) -> Comparison:
     """Run methods on a recording, an array with its `sample_rate_hz`, or a scenario or its name.
 
     `methods` holds `Entrant`s, or maps labels to them. A scenario becomes a 16-bit recording of `phases`
     phases (default 1), by default at 80 samples a cycle, which each method gets resampled to its own rate.
+    `settings` are `Design` fields for the hardware methods named; a `window_s` is for the tracker alone.
     """
     entrants, truth, name = _entrants(methods), None, ""
     if isinstance(data, str) and data in SCENARIOS and not os.path.isfile(data):
@@ -181,7 +186,10 @@ def compare(
         raise InputError("phases is for a scenario; of a recording, choose the channels")
     name = name or name_of(data)
     with naming(name):
-        recording = open_recording(data, sample_rate_hz, progress)
+        recording = open_recording(data, sample_rate_hz, progress, encoding=encoding, timing=timing)
         source = Source(name, recording, channels, nominal_hz, start_s, end_s, progress)
-    estimators = {label: _estimator(label, method, source, profile) for label, method in entrants.items()}
+    estimators = {
+        label: _estimator(label, method, source, profile, settings or {})
+        for label, method in entrants.items()
+    }
     return _run(source, estimators, truth, rate_hz, progress)

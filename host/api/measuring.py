@@ -4,21 +4,25 @@ import math
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
+from gridfreq.analysis.estimators import choose_estimator
 from gridfreq.analysis.streaming import (
     Rate,
+    Settings,
     create_engine,
-    create_estimator,
+    design_of,
     require_rows,
+    require_settable,
     row_rate,
+    settling_s,
     stream_rows,
 )
-from gridfreq.analysis.summary import Summary
+from gridfreq.analysis.summary import WARM_UP_S, Summary
 from gridfreq.conditioning.labels import Wanted
 from gridfreq.conditioning.source import Source, open_source
 from gridfreq.formats.opening import Input
 from gridfreq.model.design import Design
 from gridfreq.model.errors import InputError
-from gridfreq.model.methods import DEFAULT_METHOD, require_known
+from gridfreq.model.methods import DEFAULT_METHOD
 from gridfreq.model.readings import Estimator, Readings
 
 
@@ -28,6 +32,8 @@ class Measurement(Readings):
 
     source: Source
     rate_hz: float
+    design: Design | None = None
+    """Of a hardware method, with the window that was chosen."""
 
     @property
     def nominal_hz(self) -> int:
@@ -43,7 +49,7 @@ class Measurement(Readings):
 
     @property
     def summary(self) -> Summary:
-        summary = Summary(self.nominal_hz, self.rate_hz)
+        summary = Summary(self.nominal_hz, self.rate_hz, WARM_UP_S + settling_s(self.design))
         summary.add(self)
         return summary
 
@@ -67,7 +73,9 @@ def measure(
     data: Input,
     method: str | Design | Estimator = DEFAULT_METHOD,
     *,
-    profile: str = "protection",
+    profile: str | None = None,
+    window_s: float | None = None,
+    rocof_window_s: float | None = None,
     channels: Wanted | None = None,
     nominal_hz: float | None = None,
     sample_rate_hz: float | None = None,
@@ -84,14 +92,18 @@ def measure(
 
     `method` is a name, a `Design`, or a fresh `Estimator`. What is not given is chosen as the command does.
     """
+    windows = {"window_s": window_s, "rocof_window_s": rocof_window_s}
+    settings: Settings = {name: seconds for name, seconds in windows.items() if seconds is not None}
     if isinstance(method, str):
-        require_known(method)
+        require_settable(method, settings)
     elif isinstance(method, Design):
         if nominal_hz not in (None, method.nominal_hz):
             raise InputError(f"nominal_hz is {nominal_hz}, but the design is for {method.nominal_hz} Hz")
         nominal_hz = method.nominal_hz
     elif not (hasattr(method, "process") and math.isfinite(getattr(method, "sample_rate_hz", math.nan))):
         raise InputError(f"the method must be a name, a Design or an Estimator, not {method!r}")
+    elif settings:
+        raise InputError("an estimator has its own windows; give a method's name or a Design to set them")
     source = open_source(
         data,
         channels=channels,
@@ -103,12 +115,12 @@ def measure(
         timing=timing,
     )
     if isinstance(method, str):
-        estimator = create_estimator(source, method, profile, engine, architecture)
+        estimator = choose_estimator(source, method, profile, engine, architecture, settings)
     elif isinstance(method, Design):
-        estimator = create_engine(replace(method, phases=source.phases), engine, architecture)
+        estimator = create_engine(replace(method, phases=source.phases, **settings), engine, architecture)
     else:
         estimator = method
     rate = row_rate(rate_hz, source, estimator)
     rows = Readings.join(list(require_rows(source, rate, stream_rows(source, estimator, rate, raw))))
     columns = {field.name: getattr(rows, field.name) for field in fields(Readings)}
-    return Measurement(**columns, source=source, rate_hz=rate)
+    return Measurement(**columns, source=source, rate_hz=rate, design=design_of(estimator))

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from gridfreq.api.comparing import compare, scenario_named
+from gridfreq.commands.design_options import add_design_arguments, design_settings
 from gridfreq.commands.options import add_source_arguments, describe, require_distinct, say
 from gridfreq.common.replacing import replacing
 from gridfreq.model.design import PROFILES
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: every method; all: their variants too",
     )
     add("--profile", choices=PROFILES, default=PROFILES[0], help="of the methods that have one")
+    add_design_arguments(parser)
     add_source_arguments(parser)
     add("--phases", type=int, choices=(1, 3), help="of a scenario (default 1)")
     add("--rate", type=float, metavar="N", help="rows a second (default: 8 a cycle; fewer if long)")
@@ -66,6 +68,9 @@ def run(args: argparse.Namespace) -> int:
             start_s=args.start,
             end_s=args.end,
             progress=True,
+            settings=design_settings(args),
+            encoding=args.encoding,
+            timing=args.timing,
         )
         if csv_path:
             with csv_path.open("w", encoding="utf-8", newline="") as out:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from gridfreq.commands.design_options import add_design_arguments, design_settings
 from gridfreq.common.replacing import replacing
 from gridfreq.compliance import summary
 from gridfreq.compliance.limits import CLASS_PROFILES, Requirements, supported_rates
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(METHODS)}, or {REFERENCE} for the standard's own filter (default {DEFAULT_METHOD})",
     )
     add("--profile", choices=PROFILES, help="default: protection for P, metering for M")
+    add_design_arguments(parser)
     add("--phases", type=int, choices=(1, 3), default=3, help="default 3")
     add("--sample-rate", type=float, metavar="HZ", help="of a hardware method (default: 80 samples a cycle)")
     add("--engine", choices=("model", "rtl"), default="model", help="rtl: simulated hardware, as --quick")
@@ -58,7 +60,8 @@ def _run_class(args: argparse.Namespace, candidate: Candidate, requirements: Req
     with tqdm(total=total, unit="test", leave=False, disable=None) as progress:
         report = run_suite(candidate, requirements, tests, quick, progress.update)
     print(summary.as_text(report), flush=True)
-    if report.method == "tracker" and report.profile == CLASS_PROFILES[requirements.performance_class]:
+    usual = report.profile == CLASS_PROFILES[requirements.performance_class] and not report.settings
+    if report.method == "tracker" and usual:
         supported = supported_rates(CLASS_PROFILES[requirements.performance_class], args.nominal)
         if requirements.rate_hz not in supported:
             rates = ", ".join(map(str, supported))
@@ -67,7 +70,8 @@ def _run_class(args: argparse.Namespace, candidate: Candidate, requirements: Req
 
 
 def run(args: argparse.Namespace) -> int:
-    candidate = Candidate(args.method, args.phases, args.profile, args.sample_rate, args.engine)
+    settings = design_settings(args)
+    candidate = Candidate(args.method, args.phases, args.profile, args.sample_rate, args.engine, settings)
     classes = [Requirements(args.performance_class, args.nominal, rate) for rate in _rates(args)]
     if args.json and args.html and args.json.resolve() == args.html.resolve():
         raise InputError(f"{args.json}: --json and --html need a file each")

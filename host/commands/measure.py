@@ -11,7 +11,9 @@ from functools import partial
 from pathlib import Path
 from typing import TextIO
 
-from gridfreq.analysis.streaming import create_estimator, require_engine
+from gridfreq.analysis.estimators import choose_estimator
+from gridfreq.analysis.streaming import require_engine, require_settable
+from gridfreq.commands.design_options import design_settings
 from gridfreq.commands.options import add_measure_arguments, measure_file, require_distinct, say
 from gridfreq.common.progress import progress_bar
 from gridfreq.common.replacing import replacing
@@ -51,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _maker(args: argparse.Namespace) -> Callable[[Source], Estimator]:
     choices = {name: getattr(args, name) for name in ("method", "profile", "engine", "architecture")}
-    return partial(create_estimator, **choices)
+    return partial(choose_estimator, **choices, settings=design_settings(args))
 
 
 def _attempt(args: argparse.Namespace, path: str) -> tuple[bool, list[str]]:
@@ -148,6 +150,7 @@ def _run_many(args: argparse.Namespace) -> int:
 def run(args: argparse.Namespace) -> int:
     (require_hardware if args.engine == "rtl" else require_known)(args.method)
     require_engine(args.engine, args.architecture)
+    require_settable(args.method, design_settings(args))
     if args.jobs is not None and args.jobs < 1:
         raise InputError(f"--jobs must be 1 or more, not {args.jobs}")
     if len(args.files) > 1:

@@ -6,14 +6,23 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from gridfreq.analysis.streaming import HIGHEST_ROW_RATE_HZ, Rate, require_rows, row_rate, stream_rows
-from gridfreq.analysis.summary import Summary
+from gridfreq.analysis.streaming import (
+    HIGHEST_ROW_RATE_HZ,
+    Rate,
+    design_of,
+    require_rows,
+    row_rate,
+    settling_s,
+    stream_rows,
+)
+from gridfreq.analysis.summary import WARM_UP_S, Summary
+from gridfreq.commands.design_options import add_design_arguments
 from gridfreq.commands.source_options import add_source_arguments as add_source_arguments
 from gridfreq.commands.source_options import source_from as source_from
 from gridfreq.common.progress import progress_bar
 from gridfreq.common.replacing import replacing
 from gridfreq.conditioning.source import Block, Source
-from gridfreq.model.design import PROFILES
+from gridfreq.model.design import PROFILES, Design
 from gridfreq.model.errors import InputError
 from gridfreq.model.methods import DEFAULT_METHOD, METHODS
 from gridfreq.model.readings import Estimator
@@ -42,7 +51,12 @@ def add_measure_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="M",
         help=f"{', '.join(METHODS)} (default {DEFAULT_METHOD})",
     )
-    add("--profile", choices=PROFILES, default=PROFILES[0], help="fast or quiet (default protection)")
+    add(
+        "--profile",
+        choices=PROFILES,
+        help="fast or quiet (default: a window that suits the recording)",
+    )
+    add_design_arguments(parser)
     add_source_arguments(parser)
     add("--rate", type=_rate, metavar="N|all", help="rows a second (default: nominal); all: one a sample")
     add("--raw", action="store_true", help="do not hold the last valid frequency in invalid rows")
@@ -77,6 +91,12 @@ def require_distinct(inputs: Iterable[str | Path], outputs: Iterable[Path | None
         taken.add(output.resolve())
 
 
+def _caption(args: argparse.Namespace, design: Design | None) -> str:
+    window = f"window {design.window_s:g} s" if design and design.window_s else args.profile or PROFILES[0]
+    rocof = f", ROCOF over {design.rocof_window_s:g} s" if design and design.rocof_window_s else ""
+    return f"{args.method}, {window}{rocof}"
+
+
 def measure_file(
     args: argparse.Namespace,
     path: str | Path,
@@ -101,14 +121,16 @@ def measure_file(
         source = source_from(args, path, progress)
         estimator = make_estimator(source)
         rate_hz = row_rate(args.rate, source, estimator)
-        summary, chart = Summary(source.nominal_hz, rate_hz), Chart(source) if args.plot else None
+        design = design_of(estimator)
+        summary = Summary(source.nominal_hz, rate_hz, WARM_UP_S + settling_s(design))
+        chart = Chart(source) if args.plot else None
         # Rows on a terminal would tear the bar.
         with progress_bar(
             "measuring", source.end_s - source.origin_s, progress and not out.isatty()
         ) as advance:
 
             def watch(time_s: float, block: Block) -> None:
-                advance(time_s - source.origin_s)
+                advance(max(time_s - source.origin_s, 0))
                 if chart:
                     chart.add_samples(time_s, estimator.sample_rate_hz, block)
 
@@ -124,6 +146,6 @@ def measure_file(
                     chart.add_rows(rows)
         out.flush()
         if chart and plot_path:
-            chart.save(plot_path, summary, f"{args.method}, {args.profile}")
+            chart.save(plot_path, summary, _caption(args, design))
     report([f"  {'' if summary.valid_rows else 'warning: '}{line}" for line in summary.lines()])
     return summary

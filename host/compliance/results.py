@@ -2,8 +2,8 @@
 
 import enum
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -127,6 +127,8 @@ class Report:
     complete: bool
     """False when tests or signals were left out."""
     outcomes: Sequence[Outcome]
+    settings: Mapping[str, object] = field(default_factory=dict)
+    """The fields of the method's `Design` that were set."""
 
     def __getitem__(self, name: str) -> Outcome:
         return {outcome.name: outcome for outcome in self.outcomes}[name]

@@ -1,7 +1,8 @@
 """The P and M suites, and the methods that they can be run on."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from gridfreq.compliance import accuracy, timing
 from gridfreq.compliance.limits import CLASS_PROFILES, Requirements
@@ -43,7 +44,7 @@ def has_profiles(method: str) -> bool:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A method to be tested. `sample_rate_hz` and `engine` apply to the methods in hardware."""
+    """A method to be tested. `sample_rate_hz`, `engine` and `settings` apply to the methods in hardware."""
 
     method: str = methods.DEFAULT_METHOD
     phases: int = 3
@@ -51,21 +52,26 @@ class Candidate:
     """None chooses the profile that is designed for the class."""
     sample_rate_hz: float | None = None
     engine: str = "model"
+    settings: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """Other fields of its `Design`, such as a window."""
 
     def __post_init__(self) -> None:
         if self.method != REFERENCE:
             methods.require_known(self.method)
         if self.profile and not has_profiles(self.method):
             raise InputError(f"{self.method} has no profiles")
-        if self.method not in HARDWARE_METHODS and (self.sample_rate_hz is not None or self.engine == "rtl"):
+        for_hardware = self.sample_rate_hz is not None or self.engine == "rtl" or self.settings
+        if for_hardware and self.method not in HARDWARE_METHODS:
             raise InputError(
-                f"{self.method} runs in software only, at its own sample rate; "
+                f"{self.method} runs in software only, at its own sample rate and settings; "
                 f"the methods in hardware are {', '.join(HARDWARE_METHODS)}"
             )
 
     def profile_for(self, requirements: Requirements) -> str | None:
         if not has_profiles(self.method):
             return None
+        if self.settings.get("window_s"):
+            return self.profile or PROFILES[0]
         return self.profile or CLASS_PROFILES[requirements.performance_class]
 
     def create(self, requirements: Requirements) -> Estimator:
@@ -75,7 +81,8 @@ class Candidate:
         profile = self.profile_for(requirements) or PROFILES[0]
         if self.method not in HARDWARE_METHODS:
             return methods.create(self.method, requirements.nominal_hz, self.phases, profile)
-        design = Design(self.method, requirements.nominal_hz, self.sample_rate_hz or 0, self.phases, profile)
+        rates = requirements.nominal_hz, self.sample_rate_hz or 0
+        design = Design(self.method, *rates, self.phases, profile, **self.settings)
         if self.engine == "rtl":
             from gridfreq.sim.rtl import RtlEngine
 
@@ -112,4 +119,5 @@ def run_suite(
         requirements,
         not quick and chosen == known,
         outcomes,
+        dict(candidate.settings),
     )

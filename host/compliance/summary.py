@@ -30,6 +30,7 @@ def subject(report: Report) -> str:
     parts = [
         report.method,
         report.profile and f"{report.profile} profile",
+        *(f"{name}={value}" for name, value in report.settings.items()),
         "three phases" if report.phases == 3 else "one phase",
         f"{report.sample_rate_hz:g} samples a second",
         engine if report.method in HARDWARE_METHODS else "floating point",
@@ -107,6 +108,7 @@ def _run(report: Report) -> dict[str, object]:
         "rate_hz": report.requirements.rate_hz,
         "method": report.method,
         "profile": report.profile,
+        **({"settings": report.settings} if report.settings else {}),
         "engine": report.engine,
         "phases": report.phases,
         "sample_rate_hz": report.sample_rate_hz,
