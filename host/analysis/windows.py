@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -58,23 +59,33 @@ def _stretches(rows: Readings, design: Design) -> Iterator[Readings]:
             yield rows[live]
 
 
-def _spoilt_rows(stretch: Readings, design: Design) -> int:
-    quiet_hz = np.percentile(stretch.frequency_bound_hz, _QUIET_PERCENTILE)
-    if quiet_hz < _QUIET_BOUND * design.max_bound_hz:
-        return 0
-    return int(np.count_nonzero(stretch.reason & ~np.uint8(Reason.OUT_OF_RANGE)))
+def _is_noisy(stretch: Readings, design: Design) -> bool:
+    return np.percentile(stretch.frequency_bound_hz, _QUIET_PERCENTILE) >= _QUIET_BOUND * design.max_bound_hz
+
+
+def _spoilt_rows(stretches: list[Readings], design: Design) -> int:
+    """The invalid rows of noise that lasts two stretches, or throughout. Less is the ringing of an event."""
+    spoilt = 0
+    for noisy, group in groupby(stretches, lambda stretch: _is_noisy(stretch, design)):
+        lasting = list(group)
+        if noisy and len(lasting) >= min(2, len(stretches)):
+            spoilt += np.count_nonzero(Readings.join(lasting).reason & ~np.uint8(Reason.OUT_OF_RANGE))
+    return int(spoilt)
+
+
+def _level(stretch: Readings) -> float:
+    return float(np.median(stretch.magnitude_rms))
 
 
 def _try(source: Source, design: Design, excerpt_s: float = _LOOK_S) -> _Trial:
     parts, rate_hz = _excerpts(source, excerpt_s), design.nominal_hz
     runs = [Readings.join(list(stream_rows(part, Engine(design), rate_hz, raw=True))) for part in parts]
     valid_s = sum(np.count_nonzero(rows.valid) for rows in runs) / rate_hz
-    stretches = [stretch for rows in runs for stretch in _stretches(rows, design)]
+    cut = [list(_stretches(rows, design)) for rows in runs]
     # What is left on a dead bus is no reason to slow the readings of the live one.
-    levels = [float(np.median(stretch.magnitude_rms)) for stretch in stretches]
-    dead = _DEAD_LEVEL * max(levels, default=0)
-    steady = [stretch for stretch, level in zip(stretches, levels, strict=True) if level >= dead]
-    spoilt = sum(_spoilt_rows(stretch, design) for stretch in steady) / max(sum(map(len, steady)), 1)
+    dead = _DEAD_LEVEL * max(map(_level, chain(*cut)), default=0)
+    live = [[stretch for stretch in stretches if _level(stretch) >= dead] for stretches in cut]
+    spoilt = sum(_spoilt_rows(stretches, design) for stretches in live) / max(sum(map(len, chain(*live))), 1)
     return _Trial(design, valid_s / sum(part.end_s - part.start_s for part in parts), 1 - spoilt)
 
 
@@ -100,7 +111,7 @@ def choose_window(source: Source, design: Design) -> tuple[float, str]:
             break
     short = f"two cycles leave {_percent(1 - first.steady_valid)} of the steady rows invalid"
     if best is first:
-        why = f"although {short}: no longer window gives more valid rows"
+        why = "since no longer one gives more valid rows"
     elif best.steady_valid >= ENOUGH:
         why = f"the shortest that makes the steady stretches valid; {short}, from noise or interference"
     else:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 from gridfreq.analysis.estimators import choose_estimator
+from gridfreq.analysis.screen import rows_or_fit
 from gridfreq.analysis.streaming import (
     Rate,
     Settings,
@@ -113,6 +114,7 @@ def measure(
         end_s=end_s,
         encoding=encoding,
         timing=timing,
+        brief=engine == "model" and isinstance(method, str | Design),
     )
     if isinstance(method, str):
         estimator = choose_estimator(source, method, profile, engine, architecture, settings)
@@ -121,6 +123,7 @@ def measure(
     else:
         estimator = method
     rate = row_rate(rate_hz, source, estimator)
-    rows = Readings.join(list(require_rows(source, rate, stream_rows(source, estimator, rate, raw))))
+    blocks = rows_or_fit(source, stream_rows(source, estimator, rate, raw), raw)
+    rows = Readings.join(list(require_rows(source, rate, blocks)))
     columns = {field.name: getattr(rows, field.name) for field in fields(Readings)}
     return Measurement(**columns, source=source, rate_hz=rate, design=design_of(estimator))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
+from gridfreq.analysis.screen import rows_or_fit
 from gridfreq.analysis.streaming import (
     HIGHEST_ROW_RATE_HZ,
     Rate,
@@ -118,7 +119,7 @@ def measure_file(
         out = (
             stack.enter_context(csv_path.open("w", encoding="utf-8", newline="")) if csv_path else sys.stdout
         )
-        source = source_from(args, path, progress)
+        source = source_from(args, path, progress, brief=getattr(args, "engine", None) == "model")
         estimator = make_estimator(source)
         rate_hz = row_rate(args.rate, source, estimator)
         design = design_of(estimator)
@@ -134,9 +135,8 @@ def measure_file(
                 if chart:
                     chart.add_samples(time_s, estimator.sample_rate_hz, block)
 
-            for rows in require_rows(
-                source, rate_hz, stream_rows(source, estimator, rate_hz, args.raw, watch)
-            ):
+            blocks = rows_or_fit(source, stream_rows(source, estimator, rate_hz, args.raw, watch), args.raw)
+            for rows in require_rows(source, rate_hz, blocks):
                 if not summary.rows:
                     report(describe(source))
                     out.write(measurement_csv.FULL_HEADER)
