@@ -4,7 +4,6 @@ import argparse
 import ipaddress
 import itertools
 import math
-import signal
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,10 +11,19 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from gridfreq.analysis.streaming import create_estimator, require_rows, stream_rows
+from gridfreq.analysis.streaming import (
+    create_estimator,
+    design_of,
+    require_rows,
+    require_settable,
+    stream_rows,
+)
+from gridfreq.commands.design_options import add_design_arguments, design_settings
 from gridfreq.commands.options import add_source_arguments, describe, say, source_from
-from gridfreq.commands.serve_options import LOOPBACK as LOOPBACK
 from gridfreq.commands.serve_options import add_stream_arguments, udp_from
+from gridfreq.common.addresses import LOOPBACK as LOOPBACK
+from gridfreq.common.addresses import address_text
+from gridfreq.common.stopping import Stopping
 from gridfreq.compliance.suite import has_profiles
 from gridfreq.conditioning.labels import kind
 from gridfreq.formats.recording import Channel
@@ -25,12 +33,12 @@ from gridfreq.model.design import PROFILES
 from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.errors import InputError
 from gridfreq.model.instrument.link import DEFAULT_BAUD
-from gridfreq.model.methods import DEFAULT_METHOD, require_known
+from gridfreq.model.methods import DEFAULT_METHOD
 from gridfreq.model.readings import Estimator, Readings
-from gridfreq.pmu.delay import group_delay_s
 from gridfreq.pmu.feeds import BoardFeed, replay
 from gridfreq.pmu.frames import Clock, Station
 from gridfreq.pmu.server import PmuServer
+from gridfreq.pmu.traits import measure_traits
 
 _READINGS_A_CYCLE = 10
 """Asked of a board, so that interpolating to the reporting instants adds next to no error."""
@@ -39,6 +47,8 @@ _WAKE_S = 0.2
 """On Windows, Ctrl-C is only seen when a wait ends."""
 _PREFIXES = {"k": 1e3, "к": 1e3, "千": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6}
 _RECORDING_OPTIONS = ("channels", "nominal", "sample_rate", "start", "end", "loop")
+_DESIGN_OPTIONS = ("window", "rocof_window", "set")
+_LONGEST_PROTECTION_CYCLES = 2.5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,9 +66,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--method", metavar="M", help=f"default: {DEFAULT_METHOD}, or a board's first engine")
     add("--profile", choices=PROFILES, help=f"default: {PROFILES[0]}, or that of a board's first engine")
+    add_design_arguments(parser)
     add("--baud", type=int, default=DEFAULT_BAUD, help="of the board (default %(default)s)")
     add_source_arguments(parser)
     add("--loop", action="store_true", default=None, help="repeat the recording until stopped")
+
+
+def _service_class(profile: str, estimator: Estimator) -> str:
+    design = design_of(estimator)
+    cycles = design.window_s * design.nominal_hz if design else 0
+    return "M" if profile == "metering" or cycles > _LONGEST_PROTECTION_CYCLES else "P"
 
 
 def _server(
@@ -71,6 +88,11 @@ def _server(
     estimator: Estimator,
     current: bool = False,
 ) -> PmuServer:
+    traits = measure_traits(estimator, nominal_hz, phases)
+    if args.edition == 2005 and args.format == "integer" and not traits.has_phasor:
+        raise InputError(
+            "this method gives no phasor, and the 2005 edition's integers cannot say so: use --format float"
+        )
     station = Station(
         nominal_hz,
         nominal_hz if args.rate is None else args.rate,
@@ -82,26 +104,21 @@ def _server(
         f"gridfreq {version('gridfreq')}: {about}",
         current,
         args.edition,
-        "M" if profile == "metering" else "P",
-        group_delay_s(estimator, nominal_hz, phases),
+        _service_class(profile, estimator),
+        traits.delay_s,
         args.location,
     )
     host, port = args.listen
     return PmuServer(station, host, port, lambda line: say([line]), udp_from(args))
 
 
-def _where(address: tuple[str, int]) -> str:
-    host, port = address[:2]
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-
-
 def _announce(server: PmuServer) -> None:
-    station, udp, where = server.station, server.udp, _where(server.address)
+    station, udp, where = server.station, server.udp, address_text(*server.address)
     if udp.address:
-        say([f"taking commands by UDP on {_where(udp.address)}"])
+        say([f"taking commands by UDP on {address_text(*udp.address)}"])
     if udp.options.data_port:
         say([f"data for a TCP client goes to its UDP port {udp.options.data_port}"])
-    say(f"sending by UDP to {_where(address)}" for address in udp.options.destinations)
+    say(f"sending by UDP to {address_text(*address)}" for address in udp.options.destinations)
     say([f"listening on {where}, ID code {station.id_code}, {station.rate_hz} frames a second; Ctrl-C stops"])
     if not ipaddress.ip_address(server.address[0]).is_loopback:
         say(["warning: C37.118.2 has no passwords, so anyone who can reach this address can read the stream"])
@@ -115,14 +132,16 @@ def _unit_size(unit: str) -> float:
 
 def _serve_recording(args: argparse.Namespace) -> None:
     method, profile = args.method or DEFAULT_METHOD, args.profile or PROFILES[0]
-    require_known(method)
+    settings = design_settings(args)
+    require_settable(method, settings)
     source = source_from(args, args.file)
     engine = f"{method} ({profile})" if has_profiles(method) else method
+    engine += "".join(f", {name}={value}" for name, value in settings.items())
     about = f"{engine}, playing {Path(args.file).name}. The time tags are not the recording's."
     scale, current = args.scale * _unit_size(source.unit), kind(source.channels[0]) == "current"
-    full_scale, fresh = scale * source.scale, partial(create_estimator, source, method, profile)
+    fresh = partial(create_estimator, source, method, profile, settings=settings)
     with _server(
-        args, source.nominal_hz, source.phases, full_scale, about, profile, fresh(), current
+        args, source.nominal_hz, source.phases, scale * source.scale, about, profile, fresh(), current
     ) as server:
         rate_hz = server.station.rate_hz
 
@@ -146,9 +165,10 @@ def _serve_recording(args: argparse.Namespace) -> None:
 
 
 def _serve_board(args: argparse.Namespace) -> None:
-    for name in _RECORDING_OPTIONS:
-        if getattr(args, name) is not None:
-            raise InputError(f"--{name.replace('_', '-')} is for a recording, not for a board")
+    for name in (*_RECORDING_OPTIONS, *_DESIGN_OPTIONS):
+        if getattr(args, name) not in (None, []):
+            hint = ": give it to gridfreq build" * (name in _DESIGN_OPTIONS)
+            raise InputError(f"--{name.replace('_', '-')} is for a recording, not for a board{hint}")
     with Board.open(args.port, args.baud) as board:
         setup, engine = board.setup, board.find_engine(args.method, args.profile)
         design = setup.designs[engine]
@@ -182,11 +202,7 @@ def _reconnect(board: Board) -> None:
 def run(args: argparse.Namespace) -> int:
     if not 0 < args.scale < math.inf:
         raise InputError(f"--scale must be above 0, not {args.scale:g}")
-    # A service manager's stop ends the run as Ctrl-C does, so that a board is left at its usual rate.
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with suppress(KeyboardInterrupt):
-            (_serve_recording if args.port is None else _serve_board)(args)
-    finally:
-        signal.signal(signal.SIGTERM, earlier)
+    # However it is stopped, a board is left at its usual rate.
+    with Stopping(), suppress(KeyboardInterrupt):
+        (_serve_recording if args.port is None else _serve_board)(args)
     return 0

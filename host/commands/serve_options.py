@@ -4,26 +4,21 @@ import argparse
 import ipaddress
 import math
 
+from gridfreq.common.addresses import LOOPBACK, parse_address
 from gridfreq.model.errors import InputError
 from gridfreq.pmu.frames import EDITIONS
 from gridfreq.pmu.udp import Network, Udp
 
-LOOPBACK = "127.0.0.1"
 
-
-def _port(text: str, lowest: int = 1) -> int:
-    if not (text.isdecimal() and len(text) <= 5 and lowest <= int(text) <= 65535):
-        raise argparse.ArgumentTypeError(f"give a port from {lowest} to 65535, not {text!r}")
+def _port(text: str) -> int:
+    if not (text.isdecimal() and len(text) <= 5 and 1 <= int(text) <= 65535):
+        raise argparse.ArgumentTypeError(f"give a port from 1 to 65535, not {text!r}")
     return int(text)
 
 
-def _address(text: str, lowest_port: int = 0) -> tuple[str, int]:
-    host, _, port = text.rpartition(":")
-    try:
-        return host.strip("[]") or LOOPBACK, _port(port, lowest_port)
-    except argparse.ArgumentTypeError:
-        wanted = f"HOST:PORT, with a port from {lowest_port} to 65535"
-        raise argparse.ArgumentTypeError(f"give {wanted}, not {text!r}") from None
+def _destination(text: str) -> tuple[str, int]:
+    host, port = parse_address(text)
+    return host, _port(str(port))
 
 
 def _network(text: str) -> Network:
@@ -47,7 +42,7 @@ def add_stream_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--listen",
-        type=_address,
+        type=parse_address,
         default=f"{LOOPBACK}:4712",
         metavar="HOST:PORT",
         help="for TCP (default %(default)s)",
@@ -61,7 +56,7 @@ def add_stream_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("UDP, beside TCP").add_argument
     add(
         "--udp",
-        type=_address,
+        type=parse_address,
         nargs="?",
         const=f"{LOOPBACK}:4713",
         metavar="HOST:PORT",
@@ -88,7 +83,7 @@ def add_stream_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--udp-to",
-        type=lambda text: _address(text, 1),
+        type=_destination,
         action="append",
         metavar="HOST:PORT",
         help="send data there without being asked; may be repeated",

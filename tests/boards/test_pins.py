@@ -1,6 +1,7 @@
 """The boards' pins, the top level that drives them, and the docs' tables of them."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -166,6 +167,11 @@ def test_the_tables_of_the_bench_page_are_current():
     page = (DOCS / "bench.md").read_text(encoding="utf-8")
     for name, table in resources.bench_tables().items():
         assert f"<!-- {name} -->\n{table}\n" in page, "run python -m gridfreq.bench resources"
+
+
+def test_the_bench_page_warns_of_the_ulx3ss_5_volt_pins():
+    safety = (DOCS / "bench.md").read_text(encoding="utf-8").partition("## Parts")[0]
+    assert re.search(r"carry 5 V.*ULX3S's J2", safety)
 
 
 def test_the_table_of_builds_follows_the_reports(tmp_path):

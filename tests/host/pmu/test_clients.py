@@ -2,7 +2,6 @@
 
 import asyncio
 import collections.abc
-import importlib
 import math
 import re
 import socket
@@ -70,12 +69,12 @@ def test_tshark_reads_the_2005_form(tmp_path, integer):
     assert phasor_in(data) == pytest.approx((230.5, -30), abs=0.01)
 
 
-def read_by_pypmu(package, station, stream, monkeypatch):
+def read_by_pypmu(station, stream, monkeypatch):
     monkeypatch.setattr(collections, "Sequence", collections.abc.Sequence, raising=False)
-    pytest.importorskip(package)
+    pypmu = pytest.importorskip("synchrophasor.pdc")
     with PmuServer(station, "127.0.0.1", 0) as server:
         # With a larger buffer it drops frames that arrive together.
-        pdc = importlib.import_module(f"{package}.pdc").Pdc(1, *server.address, buffer_size=4)
+        pdc = pypmu.Pdc(1, *server.address, buffer_size=4)
         pdc.run()
         with pdc.pmu_socket:
             pdc.pmu_socket.settimeout(60)
@@ -89,11 +88,10 @@ def read_by_pypmu(package, station, stream, monkeypatch):
 
 
 @FORMATS
-@pytest.mark.parametrize("package", ["synchrophasor", "pyc37"])
-def test_pypmu_reads_every_frame_of_the_2005_form(package, integer, monkeypatch):
+def test_pypmu_reads_every_frame_of_the_2005_form(integer, monkeypatch):
     no_phasor = replace(GOOD, magnitude_rms=math.nan, angle_deg=math.nan)
     stream = [*STREAM, replace(GOOD, frequency_hz=90), replace(GOOD, angle_deg=-180), no_phasor]
-    frames = read_by_pypmu(package, replace(STATION, integer=integer, edition=2005), stream, monkeypatch)
+    frames = read_by_pypmu(replace(STATION, integer=integer, edition=2005), stream, monkeypatch)
     assert frames[0].get_measurements()["time"] == pytest.approx(1_700_000_000.06, abs=1e-6)
     read = [frame.get_measurements()["measurements"][0] for frame in frames]
     assert [each["stat"] == "ok" for each in read] == [1, 1, 1, 0, 0, 0, 1, not integer]
@@ -103,9 +101,25 @@ def test_pypmu_reads_every_frame_of_the_2005_form(package, integer, monkeypatch)
 
 @FORMATS
 def test_pypmu_reads_no_frame_of_the_2011_form(integer, monkeypatch):
-    assert (
-        read_by_pypmu("synchrophasor", replace(STATION, integer=integer), STREAM, monkeypatch) == [None] * 5
+    assert read_by_pypmu(replace(STATION, integer=integer), STREAM, monkeypatch) == [None] * 5
+
+
+def test_phasortoolboxs_reader_of_cfg3_takes_the_whole_frame():
+    """Its `Parser` fails on any CFG-3, after this part has read it."""
+    cfg_3 = pytest.importorskip("phasortoolbox.parser.cfg_3")
+    station = replace(STATION, current=True, location=(48.25, -16.5, 190))
+    read = cfg_3.Cfg3.from_bytes(Frame.parse(station.configuration(Kind.CFG3, 0, Clock())).body)
+    (pmu,) = read.station
+    assert read._io.is_eof() and (read.time_base.time_base, read.data_rate) == (1_200_000, 50)
+    assert (pmu.stn.name, pmu.chnam.phasor_names[0].name, pmu.fnom.fundamental_frequency) == (
+        "Bay 1",
+        "I1",
+        50,
     )
+    kind = pmu.phscale[0].phasor_type_indication
+    assert (kind.voltage_or_current.name, kind.phasor_component.name) == ("current", "positive_sequence")
+    assert (pmu.pmu_lat, pmu.pmu_lon, pmu.pmu_elev) == station.location
+    assert (pmu.svc_class, pmu.window, pmu.grp_dly) == ("P", 59500, 29750)
 
 
 class LoopbackSocket(socket.socket):

@@ -34,9 +34,9 @@ def recording(tmp_path):
 
 
 @contextmanager
-def serving(*options):
-    command = [sys.executable, "-m", "gridfreq", "serve", "--listen", "127.0.0.1:0", *map(str, options)]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+def serving(*options, python=("-m", "gridfreq")):
+    command = [sys.executable, *python, "serve", "--listen", "127.0.0.1:0", *map(str, options)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
             said = ""
             while not (found := re.search(r"listening on 127\.0\.0\.1:(\d+)", said)):
@@ -123,6 +123,42 @@ def test_cfg3_tells_the_class_and_delay_and_data_goes_by_udp(recording):
     # A recording's last row is as far before its end as the method lags.
     rows = gridfreq.measure(GRID.sample(4800, 0.6, 3), sample_rate_hz=4800, profile="metering", rate_hz="all")
     assert delay_us / 1e6 == pytest.approx(0.6 - rows.time_s[-1], abs=0.001)
+
+
+def test_a_window_reaches_the_header_the_class_the_delay_and_the_values(recording):
+    with serving(recording, "--window", 0.2, "--rocof-window", 0.1, "--end", 0.7) as (_, client):
+        client.send(HEADER, CFG3, ON)
+        header, configuration, *data = iter(client.read, None)
+    service_class, window_us = struct.unpack(">ci", configuration.body[-15:-10])
+    assert b"window_s=0.2, rocof_window_s=0.1" in header.body
+    assert service_class == b"M" and window_us > 300_000
+    rows = gridfreq.measure(recording, window_s=0.2, rocof_window_s=0.1, end_s=0.7)
+    assert [frame.valid for frame in data] == rows.valid.tolist() and rows.valid.any()
+    assert [frame.values[2] for frame in data] == pytest.approx(rows.frequency_hz, abs=1e-5, nan_ok=True)
+
+
+def test_a_terminal_that_goes_ends_it_as_ctrl_c_does(recording):
+    with serving(recording) as (process, _):
+        process.send_signal(signal.SIGHUP)
+        assert process.wait() == 0
+
+
+AS_ON_WINDOWS = """
+import _thread, sys, threading
+from gridfreq.cli import main
+threading.Thread(target=lambda: (sys.stdin.read(), _thread.interrupt_main()), daemon=True).start()
+sys.exit(main(sys.argv[1:]))
+"""
+"""The end of its input is a Ctrl-C that, like that of Windows, wakes no wait."""
+
+
+def test_ctrl_c_ends_the_wait_for_a_client_even_if_it_wakes_nothing(recording):
+    with serving(recording, python=("-c", AS_ON_WINDOWS)) as (process, client):
+        assert any("starts when a client" in line for line in process.stderr)
+        time.sleep(0.1)
+        process.stdin.close()
+        assert process.wait(20) == 0
+        assert client.read() is None
 
 
 def test_tshark_would_notice_a_bad_checksum(tmp_path):
@@ -215,6 +251,10 @@ def test_a_client_keeps_its_connection_while_the_board_is_unplugged(tmp_path):
         (["event.wav", "--udp-lease", "5"], "give --udp too"),
         (["event.wav", "--udp", "--udp-lease", "nan"], "--udp-lease must be above 0"),
         (["--port", "virtual", "--loop"], "--loop is for a recording"),
+        (["--port", "virtual", "--window", "1"], "give it to gridfreq build"),
+        (["event.wav", "--method", "les", "--window", "1"], "has no window_s to set"),
+        (["event.wav", "--profile", "metering", "--window", "1"], "a window of its own"),
+        (["event.wav", "--method", "bfunction", "--edition", "2005", "--format", "integer"], "no phasor"),
         (["--port", "no-such-port"], "no-such-port"),
     ],
 )
