@@ -1,11 +1,13 @@
 """What the virtual board plays for `gridfreq monitor`: a quiet grid, a scenario or a recording."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gridfreq.commands.design_options import add_design_arguments, design_settings
 from gridfreq.commands.options import describe, say
 from gridfreq.commands.source_options import add_source_arguments, source_from
 from gridfreq.conditioning.source import Source
@@ -25,23 +27,24 @@ LONGEST_S = 600
 
 
 def add_virtual_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--play",
-        metavar="SCENARIO|FILE",
-        help="what the virtual board's grid does, again and again; the flags below say how a file is read",
-    )
-    add_source_arguments(parser)
+    group: Any = parser.add_argument_group("the virtual board: its engine, its grid, and how a file is read")
+    add_design_arguments(group)
+    group.add_argument("--play", metavar="SCENARIO|FILE", help="what its grid does, again and again")
+    add_source_arguments(group)
+
+
+def _given(args: argparse.Namespace, add_arguments: Callable[[argparse.ArgumentParser], None]) -> list[str]:
+    add_arguments(parser := argparse.ArgumentParser())
+    names = [name for name, default in vars(parser.parse_args([])).items() if getattr(args, name) != default]
+    return [f"--{name.replace('_', '-')}" for name in names]
 
 
 def _refuse_idle_flags(args: argparse.Namespace) -> None:
-    add_source_arguments(parser := argparse.ArgumentParser())
-    for name, default in {"play": None, **vars(parser.parse_args([]))}.items():
-        if getattr(args, name) != default:
-            flag = f"--{name.replace('_', '-')}"
-            if args.port != VIRTUAL:
-                raise InputError(f"{flag} is for --port {VIRTUAL}")
-            if name not in ("play", "nominal") and args.play in (None, *SCENARIOS):
-                raise InputError(f"{flag} is for a recording that --play names")
+    if args.port != VIRTUAL and (flags := _given(args, add_virtual_arguments)):
+        raise InputError(f"{flags[0]} is for --port {VIRTUAL}")
+    flags = [flag for flag in _given(args, add_source_arguments) if flag != "--nominal"]
+    if flags and args.play in (None, *SCENARIOS):
+        raise InputError(f"{flags[0]} is for a recording that --play names")
 
 
 def _open(args: argparse.Namespace) -> Source:
@@ -74,7 +77,7 @@ def virtual_board(args: argparse.Namespace) -> "tuple[VirtualBoard | None, float
 
     nominal_hz, phases = (source.nominal_hz, source.phases) if source else (args.nominal or 50, 3)
     method, profile = args.method or DEFAULT_METHOD, args.profile or PROFILES[0]
-    design = Design(method, nominal_hz, sample_rate_hz=SAMPLE_RATE_HZ, phases=phases, profile=profile)
+    design = Design(method, nominal_hz, SAMPLE_RATE_HZ, phases, profile, **design_settings(args))
     samples = _recorded(source, SAMPLE_RATE_HZ) if source else None
     if scenario := SCENARIOS.get(args.play):
         seconds, first = STEADY_S + scenario.seconds, -STEADY_S * SAMPLE_RATE_HZ

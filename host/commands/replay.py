@@ -3,13 +3,15 @@
 import argparse
 from contextlib import ExitStack
 
+from gridfreq.analysis.windows import choose_design
+from gridfreq.commands.design_options import design_settings
 from gridfreq.commands.options import add_measure_arguments, measure_file, say
 from gridfreq.conditioning.source import Source
 from gridfreq.formats.recording import counted
 from gridfreq.live.board import VIRTUAL, Board, add_port_arguments
 from gridfreq.live.display import describe
 from gridfreq.live.injection import BoardEngine
-from gridfreq.model.design import PROFILES, Design
+from gridfreq.model.design import Design
 from gridfreq.model.errors import CheckFailed, InputError
 from gridfreq.model.formats import BOUNDED_WORDS
 from gridfreq.model.instrument import Setup
@@ -17,7 +19,7 @@ from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="COMTRADE, WAV, FLAC, CSV or TSV")
+    parser.add_argument("file", metavar="FILE", help="a recording that measure reads")
     add_port_arguments(parser)
     add_measure_arguments(parser)
     parser.set_defaults(method=None, profile=None)
@@ -27,9 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _measures_design(args: argparse.Namespace, source: Source) -> Design:
-    method, profile = args.method or DEFAULT_METHOD, args.profile or PROFILES[0]
-    return Design(method, source.nominal_hz, phases=source.phases, profile=profile)
+def _require_settings(args: argparse.Namespace, design: Design) -> None:
+    for name, value in design_settings(args).items():
+        if getattr(design, name) != value:
+            raise InputError(
+                f"{args.port}: the board's engine has {name}={getattr(design, name)}, not {value}; "
+                "build it with that setting"
+            )
 
 
 def _require_match(setup: Setup, source: Source) -> None:
@@ -47,18 +53,21 @@ def _require_match(setup: Setup, source: Source) -> None:
 
 
 def _connect(args: argparse.Namespace, source: Source, stack: ExitStack) -> BoardEngine:
-    port = args.port
-    if port == VIRTUAL:
+    virtual, settings = None, design_settings(args)
+    if args.port == VIRTUAL:
         from gridfreq.sim.virtual import VirtualBoard
         from gridfreq.sim.virtual_rig import quickest_setup
 
-        port = stack.enter_context(VirtualBoard(quickest_setup([_measures_design(args, source)]))).port
-    board = stack.enter_context(Board.open(port, args.baud))
+        design = choose_design(source, args.method or DEFAULT_METHOD, args.profile, settings)
+        virtual = VirtualBoard(quickest_setup([design]))
+    board = stack.enter_context(Board.open(args.port, args.baud, virtual))
     _require_match(board.setup, source)
-    engine = BoardEngine(board, board.find_engine(args.method, args.profile))
+    engine = BoardEngine(board, board.find_engine(args.method, args.profile), lambda line: say([line]))
+    _require_settings(args, engine.design)
     args.method, args.profile = engine.design.method, engine.design.profile
     say([f"{args.port}: {describe(board.setup)}"])
-    if engine.design != (usual := _measures_design(args, source)):
+    usual = Design(args.method, source.nominal_hz, phases=source.phases, profile=args.profile, **settings)
+    if not virtual and engine.design != usual:
         cause, rate_hz = "the board's engine has settings of its own", engine.sample_rate_hz
         if rate_hz != usual.sample_rate_hz:
             cause = f"resampled to the board's {rate_hz:g} Hz rather than {usual.sample_rate_hz:g} Hz"

@@ -1,13 +1,16 @@
 """A board as an engine: samples go down the line, and its words come back to be checked."""
 
+import os
+import tempfile
 import threading
 import time
-from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
 import numpy as np
 
+from gridfreq.formats.recording import chunks
 from gridfreq.live.board import Board
 from gridfreq.live.connection import PATIENCE_S, LinkLost
 from gridfreq.model.engines.estimator import Engine
@@ -25,21 +28,29 @@ from gridfreq.model.instrument.link import (
 from gridfreq.model.kernel import wrap
 from gridfreq.model.kernel.machine import Words
 
+MOST_TRIES = 5
+"""For each block of samples."""
+
+_SAMPLE_WORDS = 4
+_RESENT_SAMPLES = 4096
+
 
 class BoardEngine(Engine):
     """Engine `number` of a board, from reset. A context manager: outside it the board is live.
 
     `words` gives the board's words, and counts those that differ from the model's. A board that sends
     an older version of the frames holds an older model, so it is not `compared`.
+
+    When the line loses a frame, the board is reset and sent every sample again, and `say` is told.
     """
 
-    def __init__(self, board: Board, number: int) -> None:
+    def __init__(self, board: Board, number: int, say: Callable[[str], object] = lambda _: None) -> None:
         super().__init__(board.setup.designs[number])
         self.samples = 0
         self.differences = 0
         self.first_difference = ""
         self.compared = True
-        self._connection = board.connection
+        self._connection, self._say = board.connection, say
         self._settings = Settings.word(1, number)
         self._line = threading.Lock()
         self._done = threading.Event()
@@ -47,12 +58,14 @@ class BoardEngine(Engine):
 
     def __enter__(self) -> Self:
         self._connection.send(Command.INJECT, self._settings)
+        self._sent = tempfile.TemporaryFile()
         self._keeper.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._done.set()
         self._keeper.join()
+        self._sent.close()
         with suppress(LinkLost):
             self._connection.send(Command.LIVE)
 
@@ -64,7 +77,7 @@ class BoardEngine(Engine):
 
     def _run(self, inputs: Words) -> Words:
         with self._line:
-            replies = self._exchange(inputs)
+            replies = self._replies(inputs)
         if self.compared:
             self._compare(replies, super()._run(inputs))
         self.samples += len(replies)
@@ -80,14 +93,46 @@ class BoardEngine(Engine):
             )
         self.differences += len(differing)
 
-    def _exchange(self, inputs: Words) -> Words:
-        """No more is ever unanswered than the board's buffer holds, with room for one other command."""
-        replies = np.empty((len(inputs), len(BOUNDED_WORDS)), np.int32)
+    def _replies(self, inputs: Words) -> Words:
+        """A lost reply spoils no other, so each try need only bring those that are still missing."""
+        replies, missing = np.empty((len(inputs), len(BOUNDED_WORDS)), np.int32), np.ones(len(inputs), bool)
+        for tries in range(MOST_TRIES):
+            if tries and not self._start_again():
+                continue
+            for row, words in (self._exchange(inputs, self.samples) or {}).items():
+                replies[row], missing[row] = words, False
+            if not missing.any():
+                self._sent.seek(0, os.SEEK_END)
+                self._sent.write(inputs.tobytes())
+                return replies
+        raise LinkLost(
+            f"{self._connection.port}: the link lost a frame within the first {self.samples + len(inputs)} "
+            f"samples on each of {MOST_TRIES} tries; check the cable"
+        )
+
+    def _start_again(self) -> bool:
+        """Whether the board is back where it was after the last block."""
+        self._say(f"{self._connection.port}: the link lost a frame; starting again")
+        self._connection.send(Command.INJECT, self._settings)
+        self._sent.seek(0)
+        for first, stop in chunks(0, self.samples, _RESENT_SAMPLES):
+            earlier = np.frombuffer(self._sent.read(4 * _SAMPLE_WORDS * (stop - first)), np.int32)
+            if self._exchange(earlier.reshape(-1, _SAMPLE_WORDS), first) is None:
+                return False
+        return True
+
+    def _exchange(self, inputs: Words, first: int) -> dict[int, Words] | None:
+        """The replies that came, by row. The board counts the samples that it takes from `first`, so only
+        the last reply shows that none was lost on the way there. Without it, this gives None.
+
+        No more is ever unanswered than the board's buffer holds, with room for one other command.
+        """
         window = BUFFER_BYTES - len(encode_command(Command.CONFIGURE, [self._settings]))
         commands = (
             encode_command(Command.BAD_SAMPLE if row[3] else Command.SAMPLE, row[:3]) for row in inputs
         )
-        unanswered: deque[int] = deque()
+        replies: dict[int, Words] = {}
+        unanswered: list[int] = []
         following, answered, heard = next(commands, b""), 0, time.monotonic()
         while answered < len(inputs):
             burst = b""
@@ -97,18 +142,11 @@ class BoardEngine(Engine):
             self._connection.write(burst)
             for frame in self._connection.receive():
                 if frame.kind == Kind.REPLY and len(frame.words) == len(REPLY_WORDS):
-                    if not unanswered or frame.words[0] != wrap(self.samples + answered):
-                        raise self._lost(answered)
-                    replies[answered], answered, heard = frame.words[1:], answered + 1, time.monotonic()
-                    unanswered.popleft()
-                    self.compared = frame.version == FRAME_VERSION
+                    row = wrap(int(frame.words[0]) - first)
+                    if answered <= row < answered + len(unanswered):
+                        del unanswered[: row + 1 - answered]
+                        replies[row], answered, heard = frame.words[1:], row + 1, time.monotonic()
+                        self.compared = frame.version == FRAME_VERSION
             if time.monotonic() > heard + PATIENCE_S:
-                raise self._lost(answered)
+                return None
         return replies
-
-    def _lost(self, answered: int) -> LinkLost:
-        """A lost command is seen here too, since one reply then never comes. It is no fault of the engine."""
-        return LinkLost(
-            f"{self._connection.port}: the link lost a frame within the first {self.samples + answered + 1} "
-            "samples; check the cable and try again"
-        )

@@ -1,6 +1,7 @@
 """Updates and samples without a board, and monitors as processes of their own."""
 
 import csv
+import struct
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
@@ -9,7 +10,7 @@ import numpy as np
 
 from gridfreq.live.timeline import Update
 from gridfreq.model.design import Design
-from gridfreq.model.instrument import Setup
+from gridfreq.model.instrument import Setup, link
 from gridfreq.model.instrument.adc import AdcFault
 from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.instrument.timebase import Lock
@@ -31,6 +32,19 @@ def update(start_s, end_s, hertz=50.1, reason=0, gap=False, lost=0, faults=0, tr
     readings = Readings(*columns, frequency_bound_hz=bound, rocof_bound_hz_s=100 * bound)
     more |= {"counts": np.rint(time_s * RATE_HZ).astype(np.int32), "sampled_s": time_s}
     return Update(readings, gap or lost > 0, lost, AdcFault(faults), lock, trips, 0, **more)
+
+
+def as_released():
+    """A filter for `Cable.to_host` that gives the frames of version 1: no bounds, and no blocked stages."""
+    parser = link.FrameParser()
+
+    def rewrite(frame):
+        words = frame.words[: -2 if frame.kind in (link.Kind.REPORT, link.Kind.REPLY) else None].copy()
+        if frame.kind == link.Kind.REPORT:
+            words[link.REPORT_WORDS.index("status")] &= 0xFFFFFF
+        return link.enclose(struct.pack("<BBH", 1, frame.kind, len(words)) + words.tobytes())
+
+    return lambda data: b"".join(map(rewrite, parser.feed(data)))
 
 
 def rows_of(path):

@@ -10,7 +10,7 @@ import gridfreq
 from gridfreq.cli import main
 from gridfreq.output import measurement_csv
 from support.link import until
-from support.monitoring import rows_of
+from support.monitoring import as_released, rows_of
 
 
 def valid_rows(path):
@@ -35,6 +35,21 @@ def test_rows_go_to_standard_output_and_measure_reads_the_capture(virtual, tmp_p
     assert measured.magnitude_rms[-3] == pytest.approx(
         (9 if suffix == ".csv" else 0.9) / np.sqrt(2), rel=2e-3
     )
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_the_bounds_reach_the_log_and_a_released_board_leaves_them_empty(cable, tmp_path, released):
+    cable.to_host = as_released() if released else bytes
+    assert main(["monitor", "--port", cable.port, "--duration", "0.3", "-o", str(tmp_path / "log.csv")]) == 0
+    row = valid_rows(tmp_path / "log.csv")[-1]
+    error_hz = abs(float(row["frequency_hz"]) - 50.25)
+    if released:
+        assert (
+            error_hz < 0.01 and row["frequency_bound_hz"] == row["rocof_bound_hz_s"] == row["blocked"] == ""
+        )
+    else:
+        assert error_hz <= float(row["frequency_bound_hz"]) <= 0.1
+        assert abs(float(row["rocof_hz_s"])) <= float(row["rocof_bound_hz_s"])
 
 
 def test_the_log_survives_an_unplugged_cable_a_kill_and_a_second_run(cable, tmp_path, start):
@@ -106,6 +121,8 @@ def test_on_a_terminal_the_virtual_board_fills_a_panel_until_ctrl_c(start):
         (["--play", "islanding"], "--play is for --port virtual"),
         (["--port", "virtual", "--play", "iland"], "neither a file nor one of the scenarios"),
         (["--port", "virtual", "--channels", "1"], "--channels is for a recording"),
+        (["--window", "0.1"], "--window is for --port virtual"),
+        (["--port", "virtual", "--window", "0.01"], "two cycles"),
         (["--rate", "1e-9"], "at least"),
         (["--baud", "0", "-o", "a.csv"], "baud rate"),
         (["-o", "a.csv"], "no such port"),
