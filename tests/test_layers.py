@@ -17,7 +17,7 @@ ORDERS = {
         "analysis",
         "output",
         "api live compliance",
-        "pmu",
+        "pmu web",
         "commands bench",
         "cli",
         "__main__",

@@ -5,10 +5,12 @@ import math
 import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gridfreq.analysis.summary import EXCURSION_HZ
 from gridfreq.commands.monitor_virtual import add_virtual_arguments, virtual_board
-from gridfreq.commands.options import require_distinct
+from gridfreq.commands.options import printable, require_distinct
+from gridfreq.common.addresses import LOOPBACK, parse_address
 from gridfreq.common.stopping import Stopping
 from gridfreq.live.board import Board, add_port_arguments, engine_names
 from gridfreq.live.capture import Capture, check_capture
@@ -20,6 +22,12 @@ from gridfreq.live.session import Plan, Session
 from gridfreq.model.design import HARDWARE_METHODS, PROFILES
 from gridfreq.model.errors import InputError
 from gridfreq.model.instrument import check_trim
+from gridfreq.web.watch import Watch
+
+if TYPE_CHECKING:
+    from gridfreq.web.server import WebServer
+
+WEB_PORT = 8712
 
 _CAPTURE_S = 10
 _SLOWEST_RATE_HZ = 1e-4
@@ -82,6 +90,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LOW,HIGH",
         help=f"a frequency outside these is an event (default: {EXCURSION_HZ} Hz from nominal)",
     )
+    add(
+        "--web",
+        type=parse_address,
+        nargs="?",
+        const=(LOOPBACK, WEB_PORT),
+        metavar="HOST:PORT",
+        help=f"serve a live page, and /metrics for Prometheus (default {LOOPBACK}:{WEB_PORT})",
+    )
     add_virtual_arguments(parser)
     parser.epilog = (
         "Without -o, the rows go to standard output unless that is a terminal; -o - sends them anyway."
@@ -106,7 +122,17 @@ def _check(args: argparse.Namespace) -> None:
     require_distinct([], [args.output, args.capture, args.trigger])
 
 
-def _session(args: argparse.Namespace, board: Board, sink: Sink | None, scale: float) -> Session:
+def _about(args: argparse.Namespace, board: Board, engine: int) -> list[str]:
+    setup = board.setup
+    lines = [f"{args.port}: {describe(setup)}"]
+    if len(setup.designs) > 1:
+        lines.append(f"reporting {engine_names([setup.designs[engine]])}")
+    return [printable(line) for line in lines]
+
+
+def _session(
+    args: argparse.Namespace, board: Board, sink: Sink | None, scale: float, web: "WebServer | None"
+) -> Session:
     setup, rows_shown = board.setup, sink is not None and sink.on_terminal
     engine = board.find_engine(args.method, args.profile)
     plan = Plan(engine, args.rate or setup.nominal_hz, scale, args.trim_ppm, args.duration)
@@ -118,10 +144,17 @@ def _session(args: argparse.Namespace, board: Board, sink: Sink | None, scale: f
         folder = Folder(args.trigger, args.trigger_limit or LIMIT_MB)
         recorder = Recorder(folder, setup, board.origin_utc, display.say, args.trigger_on or TRIGGERS, scale)
         folder.make()
-    session = Session(board, plan, sink, display, events, capture, recorder)
-    display.say(f"{args.port}: {describe(setup)}")
-    if len(setup.designs) > 1:
-        display.say(f"reporting {engine_names([setup.designs[engine]])}")
+    about, watchers = _about(args, board, engine), []
+    if web:
+        playing = [f"playing {printable(Path(args.play).name)}"] if args.play else []
+        unit = "V" if args.scale else "of full scale" if scale == 1 else "in the file's units"
+        watchers.append(Watch(setup, board.origin_utc, events, recorder, about + playing, unit))
+        web.serve(watchers[0])
+    session = Session(board, plan, sink, display, events, capture, recorder, watchers)
+    for line in about:
+        display.say(line)
+    if web:
+        display.say(f"the live page is at {web.url}" + ("" if web.on_loopback else ", open to the network"))
     return session
 
 
@@ -132,7 +165,12 @@ def run(args: argparse.Namespace) -> int:
             sink: Sink | None = stack.enter_context(open_sink(args.output, args.daily))
         else:
             sink = Sink(sys.stdout) if args.output or not sys.stdout.isatty() else None
+        web = None
+        if args.web:
+            from gridfreq.web.server import WebServer
+
+            web = stack.enter_context(WebServer(*args.web))
         virtual, own_scale = virtual_board(args)
         board = stack.enter_context(Board.open(args.port, args.baud, virtual))
-        _session(args, board, sink, args.scale or own_scale).run(stopping)
+        _session(args, board, sink, args.scale or own_scale, web).run(stopping)
     return 0

@@ -2,13 +2,14 @@
 
 import math
 import os
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,18 @@ _RECOUNT_S = 60
 _CONFIG_BYTES = 1024
 _LEAST_RANGE = 2.0**-8
 """Of full scale: there a count of the record is one of a 24-bit ADC."""
+_INSTANT = "%Y%m%d-%H%M%S-%f"
+_NAME = re.compile(rf"([0-9]{{8}}-[0-9]{{6}}-[0-9]{{3}})-({'|'.join(TRIGGERS)})(?:-[0-9]+)?")
+_READS = 3
+_REPLACING_S = 0.05
+"""Ample time from the replacing of a record's data to that of its configuration."""
+
+
+def _event_named(name: str) -> tuple[str, float] | None:
+    if found := _NAME.fullmatch(name):
+        with suppress(ValueError):
+            return found[2], datetime.strptime(found[1], _INSTANT).replace(tzinfo=UTC).timestamp()
+    return None
 
 
 class Folder:
@@ -64,6 +77,22 @@ class Folder:
     def new_name(self, wanted: str) -> str:
         names = (wanted if copy == 1 else f"{wanted}-{copy}" for copy in count(1))
         return next(name for name in names if not any((self.path / (name + s)).exists() for s in SUFFIXES))
+
+    def latest(self, most: int) -> dict[str, tuple[str, float]]:
+        """Its records by name, the latest first, with the kind and Unix time of each one's first event."""
+        names = sorted((path.stem for path in self.path.glob(f"*{SUFFIXES[0]}")), reverse=True)
+        return dict(islice(((name, event) for name in names if (event := _event_named(name))), most))
+
+    def read(self, name: str) -> dict[str, bytes] | None:
+        """A record's two files, if it is there. One that grows meanwhile is read again."""
+        config_path, data_path = (self.path / (name + suffix) for suffix in SUFFIXES)
+        with suppress(OSError):
+            for _ in range(_READS if _event_named(name) else 0):
+                config, data = config_path.read_bytes(), data_path.read_bytes()
+                time.sleep(_REPLACING_S)
+                if config == config_path.read_bytes():
+                    return {config_path.name: config, data_path.name: data}
+        return None
 
     def write(self, name: str, config: bytes, data: bytes) -> None:
         """The data is put in place first, so the configuration never counts rows that are not there."""
@@ -147,7 +176,7 @@ class Recorder:
                 full = f"{self.folder.path}: is at its limit of {self.folder.limit_mb:g} MB"
                 return self._miss(f"{full}; no record is saved until some are moved away")
             instant = datetime.fromtimestamp(self._origin_utc + event.start_s, UTC)
-            name = f"{instant:%Y%m%d-%H%M%S}-{instant.microsecond // 1000:03d}-{event.kind}"
+            name = f"{instant.strftime(_INSTANT)[:-3]}-{event.kind}"
             first = number - self._samples(BEFORE_S)
             self._record = _Record(tape, self.folder.new_name(name), instant, number, first, stop)
         self._record.stop = max(self._record.stop, stop)

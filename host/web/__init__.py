@@ -1,0 +1,1 @@
+"""The monitor's live page and its Prometheus metrics."""
