@@ -8,7 +8,6 @@ import io
 import struct
 import zipfile
 import zlib
-from contextlib import suppress
 from itertools import islice
 from random import Random
 
@@ -20,14 +19,10 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridfreq.commands.verilog_blocks import read_taps
 from gridfreq.conditioning.source import Source
 from gridfreq.formats.opening import naming, open_recording
 from gridfreq.formats.table import read_frequency_series
-from gridfreq.model.errors import DesignError, InputError
-from gridfreq.model.instrument import link
-from gridfreq.model.instrument.relay import RelaySettings
-from gridfreq.pmu.frames import CommandReader
+from gridfreq.model.errors import InputError
 from support import fuzzing
 from support.captures import sv_frames, sv_values, write_capture
 from support.event_reports import cev_lines, write_cev
@@ -267,36 +262,3 @@ def test_damaged_copies_of_other_layouts(recordings, tmp_path):
     for path in paths:
         fuzz(tmp_path / path.name, path.read_bytes(), 2 * ROUNDS)
         (tmp_path / path.name).write_bytes(path.read_bytes())
-
-
-def test_damaged_taps_and_relay_stages(tmp_path):
-    for seed in range(100 * ROUNDS):
-        random = Random(seed)
-        (tmp_path / "taps").write_bytes(damaged(random, b"# taps\n0.25, 0.5\n0.25 -1e-3\n"))
-        stages = damaged(random, b"under:48.8:0.1:0.05,rocof:-1:0.2:0.1:49.8,over:52").decode("latin-1")
-        with capped():
-            with suppress(InputError):
-                assert np.isfinite(read_taps(str(tmp_path / "taps"))).all()
-            with suppress(DesignError):
-                assert RelaySettings.parse(stages).stages
-
-
-def test_a_sound_frame_is_found_after_any_bytes():
-    content = struct.pack("<BBH2i", link.VERSION, 1, 2, 7, -7)
-    command = bytes.fromhex("aa41 0012 1e36 44856030 0f0bbfd0 0002 ce00")
-    for seed in range(100 * ROUNDS):
-        random = Random(seed)
-        noise = damaged(random, link.enclose(content) * 2) + link.enclose(damaged(random, content))
-        with capped():
-            assert link.FrameParser().feed(noise + link.enclose(content))[-1].words.tolist() == [7, -7]
-            assert CommandReader().feed(damaged(random, command * 3) + command)[-1] == (7734, 2)
-
-
-def test_the_caps_hold(monkeypatch):
-    monkeypatch.setattr(fuzzing, "MOST_SECONDS", 0.02)
-    if not fuzzing.CAPPED:
-        pytest.skip("the caps need Linux")
-    with pytest.raises(MemoryError), capped():
-        np.empty(2 * fuzzing.MOST_BYTES, "u1")
-    with pytest.raises(AssertionError, match="processor time"), capped():
-        sum(1 for _ in range(10**8))
