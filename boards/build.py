@@ -15,8 +15,9 @@ from gridfreq.boards.report import REPORT_VERSION, Figures
 from gridfreq.boards.top import Top
 from gridfreq.model.errors import DesignError, ToolError
 
-_NAME = "gridfreq"
-LOGS = {"yosys.log": f"{_NAME}.rpt", "nextpnr.log": f"{_NAME}.tim"}
+NAME = "gridfreq"
+"""Of the top module, and of the tools' files."""
+LOGS = {"yosys.log": f"{NAME}.rpt", "nextpnr.log": f"{NAME}.tim"}
 """The tools' logs: the name to keep each by, and its name in the working folder."""
 
 
@@ -46,7 +47,7 @@ def prepare(instrument: Instrument, board: Board, folder: Path, seed: int = 1) -
     platform, wires = wire_up(board, instrument.setup.adc)
     plan = platform.prepare(
         Top(instrument, wires),
-        _NAME,
+        NAME,
         emit_src=False,
         script_after_read=family.after_read,
         synth_opts=family.options,
@@ -54,7 +55,7 @@ def prepare(instrument: Instrument, board: Board, folder: Path, seed: int = 1) -
         nextpnr_opts=f"--seed {seed:d} --placer-heap-beta 0.75 --timing-allow-fail",
     )
     plan.extract(folder)
-    return json.loads(plan.files[f"build_{_NAME}.json"])["commands"]
+    return json.loads(plan.files[f"build_{NAME}.json"])["commands"]
 
 
 def clock_idle_write_ports(netlist: Path) -> None:
@@ -69,6 +70,13 @@ def clock_idle_write_ports(netlist: Path) -> None:
             if cell["type"] == "SB_RAM40_4K" and ports["WCLK"] == ports["WCLKE"] == ["0"]:
                 ports["WCLK"] = ports["RCLK"]
     netlist.write_text(json.dumps(design))
+
+
+def synthesise(command: list[str], folder: Path) -> Path:
+    """Run the first of `prepare`'s commands. Returns the netlist that nextpnr will read."""
+    tools.run(command[0], command[1:], folder)
+    clock_idle_write_ports(netlist := folder / f"{NAME}.json")
+    return netlist
 
 
 def _place_and_route(command: list[str], board: Board, folder: Path) -> Figures:
@@ -93,12 +101,11 @@ def build(
 
     Only a build with no `failures` is packed: its `bitstream` then names a file in `folder`.
     """
-    synthesise, place, pack = prepare(instrument, board, folder, seed)
+    synthesis, place, pack = prepare(instrument, board, folder, seed)
     tools.find(pack[0])  # find out now, not after minutes of work
-    versions = {command[0]: tools.version(command[0]) for command in (synthesise, place)}
+    versions = {command[0]: tools.version(command[0]) for command in (synthesis, place)}
     say("Synthesising...")
-    tools.run(synthesise[0], synthesise[1:], folder)
-    clock_idle_write_ports(folder / f"{_NAME}.json")
+    synthesise(synthesis, folder)
     say("Placing and routing...")
     figures = _place_and_route(place, board, folder)
     failures = figures.failures(board, instrument.dsp_blocks)

@@ -3,7 +3,7 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -49,7 +49,7 @@ def nearest(word: str, known: Collection[str]) -> str:
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
 
 
-def _check_keys(table: Any, kinds: dict[str, type], where: str = "") -> None:
+def _check_keys(table: Any, kinds: Mapping[str, type], where: str = "") -> None:
     if not isinstance(table, dict):
         raise InputError(f"{where.rstrip('.')} must be a table, not {table!r}")
     for key, value in table.items():

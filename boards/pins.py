@@ -63,7 +63,7 @@ def _platform(board: Board) -> Platform:
     modules = [found.name for found in pkgutil.iter_modules(amaranth_boards.__path__) if not found.ispkg]
     if module not in modules:
         raise InputError(f"platform: amaranth-boards has no module {module!r}: {nearest(module, modules)}")
-    classes = {
+    classes: dict[str, Any] = {
         key: value
         for key, value in vars(importlib.import_module(f"amaranth_boards.{module}")).items()
         if isinstance(value, type) and isinstance(getattr(value, "device", None), str)

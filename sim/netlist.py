@@ -19,21 +19,27 @@ _YOSYS_MODELS = {"ice40": ["ice40/cells_sim.v"], "ecp5": ["ecp5/common_sim.vh", 
 _PREAMBLE = "`define NO_ICE40_DEFAULT_ASSIGNMENTS\n`define NO_INCLUDES\n"
 
 
+def with_cells(source: Path, family: tools.Family, synthesis: str = "") -> str:
+    """A design's file, after any commands of `synthesis`, as Verilog with models of its cells."""
+    folder = source.parent
+    # Undefined bits are 0 in a bitstream.
+    tidy = "setundef -zero -params; splitnets; opt_clean -purge"
+    script = [synthesis, tidy, "write_verilog -noattr netlist.v"]
+    script += [f"write_file -a cells.v +/{name}" for name in _YOSYS_MODELS[family.name]]
+    (folder / "script.ys").write_text("\n".join(script))
+    tools.run("yosys", ["-q", "-s", "script.ys", source.name], folder)
+    cells = (folder / "cells.v").read_text() + (ecp5_cells.MODELS if family.name == "ecp5" else "")
+    cells = re.sub(r"\$error\(.*\);", "", cells)  # Icarus 11 cannot parse one outside a process
+    cells = cells.replace(" || CLOCK_ENABLE === 1'bz", "")  # Verilator refuses it, and Yosys ties that pin
+    return _PREAMBLE + cells + (folder / "netlist.v").read_text()
+
+
 def synthesise(design: wiring.Component | str, family: tools.Family) -> str:
     """The netlist of a component, or of Verilog whose top is `top`, with models of its cells."""
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        source = "design.v" if isinstance(design, str) else "design.il"
-        (folder / source).write_text(design if isinstance(design, str) else rtlil.convert(design, name=TOP))
-        # Undefined bits are 0 in a bitstream.
-        tidy = "setundef -zero -params; splitnets; opt_clean -purge"
-        script = [family.synthesis(TOP), tidy, "write_verilog -noattr netlist.v"]
-        script += [f"write_file -a cells.v +/{name}" for name in _YOSYS_MODELS[family.name]]
-        (folder / "script.ys").write_text("\n".join(script))
-        tools.run("yosys", ["-q", "-s", "script.ys", source], folder)
-        cells = (folder / "cells.v").read_text() + (ecp5_cells.MODELS if family.name == "ecp5" else "")
-        cells = re.sub(r"\$error\(.*\);", "", cells)  # Icarus 11 cannot parse one outside a process
-        return _PREAMBLE + cells + (folder / "netlist.v").read_text()
+        source = Path(scratch, "design.v" if isinstance(design, str) else "design.il")
+        source.write_text(design if isinstance(design, str) else rtlil.convert(design, name=TOP))
+        return with_cells(source, family, family.synthesis(TOP))
 
 
 def converse(instrument: str, clocks_a_bit: int, messages: Sequence[tuple[bytes, int]]) -> list[Frame]:

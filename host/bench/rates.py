@@ -32,7 +32,10 @@ BUILDS: dict[str, tuple[Engines, str]] = {
 }
 
 
-def _instrument(board: Board, adc: Adc, engines: Engines, architecture: str, wanted_hz: int) -> Instrument:
+def default_instrument(
+    board: Board, adc: Adc, engines: Engines, architecture: str, wanted_hz: float
+) -> Instrument:
+    """As `gridfreq build` makes it, when its other options are left alone."""
     rate_hz = adc.sample_rate_hz(board.clock_hz, wanted_hz)
     designs = tuple(Design(method, 50, rate_hz, 3, profile) for method, profile in engines)
     setup = Setup(designs, adc.name, board.clock_hz, relay=RelaySettings.default(50), pps=True)
@@ -48,7 +51,7 @@ def highest_rates_hz(board: Board, engines: Engines, architecture: str) -> list[
     offered = {adc: rates_hz(adc, board.clock_hz, 3) for adc in ADCS.values()}
     finest = max(offered, key=lambda adc: len(offered[adc]))
     limit = highest_rate_hz(
-        offered[finest], functools.partial(_instrument, board, finest, engines, architecture)
+        offered[finest], functools.partial(default_instrument, board, finest, engines, architecture)
     )
     return [max((rate for rate in rates if rate <= (limit or 0)), default=None) for rates in offered.values()]
 

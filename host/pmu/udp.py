@@ -117,7 +117,8 @@ class UdpSide:
         if (id_code := requests[0].id_code) != self._pmu.station.id_code:
             own = self._pmu.station.id_code
             return self._tell(f"{address[0]} asked for ID code {id_code}, but this is {own}; ignored")
-        peer = self.peers[address] = self.peers.pop(address, None) or _Peer(self._pmu, self, address)
+        known = self.peers.pop(address, None)
+        peer = self.peers[address] = known or _Peer(self._pmu, self, address)
         peer.heard_at, was_streaming = monotonic(), peer.streaming
         for request in requests:
             peer.obey(request)
