@@ -7,7 +7,8 @@ import threading
 from contextlib import ExitStack
 from typing import Any, Self
 
-from waitress import create_server, wasyncore
+from waitress import wasyncore
+from waitress.server import create_server
 
 from gridfreq.common.addresses import address_text, bound_socket
 from gridfreq.web.app import create_app
@@ -30,9 +31,8 @@ class WebServer:
         address = ipaddress.ip_address(bound)
         self.on_loopback = address.is_loopback
         self._hosts = {"localhost", "127.0.0.1", "::1", host.lower(), bound} if self.on_loopback else set()
-        self.url = (
-            f"http://{address_text(socket.gethostname() if address.is_unspecified else host, self.port)}"
-        )
+        name = socket.gethostname() if address.is_unspecified else host
+        self.url = f"http://{address_text(name, self.port)}"
 
     def __enter__(self) -> Self:
         return self

@@ -50,10 +50,8 @@ class Watch:
     def add(self, update: Update) -> None:
         self.history.add(update)
         self._utc = self._origin_utc + float(update.readings.time_s[-1])
-        self._heard, self._listed = (
-            (time.monotonic(), update, self._events.faults),
-            tuple(self._events.latest),
-        )
+        self._heard = time.monotonic(), update, self._events.faults
+        self._listed = tuple(self._events.latest)
 
     def link_lost(self) -> None:
         self._heard, self._listed = None, tuple(self._events.latest)

@@ -6,7 +6,10 @@ import { figure } from "./figure.js";
 const KEPT_S = 3600;
 const SHORTEST_S = 0.2;
 const USUAL_S = 60;
+const YOUNG_RUN_S = 10;
 const TICK_MS = 100;
+const REDRAW_MS = [500, 4000];
+const MS_A_SECOND_SHOWN = 1; // the charts move by about a pixel in that time
 const PIXELS_A_SLICE = 2;
 const AROUND_EVENT_S = 2;
 
@@ -75,11 +78,11 @@ export class Charts {
 
   async #tick() {
     if (!this.#state || document.hidden || this.#dragging || performance.now() < this.#dueAt) return;
-    // No more often than the charts move by about a pixel.
-    const dueAt = (this.#dueAt = performance.now() + clamp(this.#span, 0.5e3, 4e3));
+    const dueAt = (this.#dueAt = performance.now() + clamp(this.#span * MS_A_SECOND_SHOWN, ...REDRAW_MS));
     if (!window.Plotly) await loadPlotly();
     const end = this.#end ?? this.#state.utc;
-    const start = end - this.#span;
+    const run = this.#end === null ? Math.max(end - this.#state.started_utc, YOUNG_RUN_S) : Infinity;
+    const start = end - Math.min(this.#span, run);
     const slices = Math.round(this.#node.clientWidth / PIXELS_A_SLICE);
     const found = await ask(`history?start=${start}&end=${end}&slices=${slices}`).catch(() => null);
     if (found && window.Plotly && !this.#dragging && dueAt === this.#dueAt) await this.#draw(found, start, end);

@@ -59,7 +59,7 @@ function shapes(invalid, limits, trips) {
   const dashes = { color: colour("warn"), width: 1, dash: "dash" };
   return [
     ...overPanels(shade, { layer: "below", fillcolor: `${colour("faint")}40`, line: { width: 0 } }),
-    ...overPanels(marks, { line: { color: colour("bad"), width: 1.5 } }),
+    ...overPanels(marks, { layer: "below", line: { color: colour("bad"), width: 1 } }),
     ...limits.map((hertz) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: hertz, y1: hertz, line: dashes })),
   ];
 }
@@ -67,7 +67,7 @@ function shapes(invalid, limits, trips) {
 export function figure(node, found, state, events, start, end) {
   const { fontFamily: family, fontSize } = getComputedStyle(node);
   const size = 0.8 * parseFloat(fontSize);
-  const grid = { gridcolor: colour("rule"), zeroline: false };
+  const grid = { gridcolor: colour("rule"), zeroline: false, ticklabelstandoff: 4 };
   const above = { xref: "paper", yref: "paper", yanchor: "bottom", showarrow: false };
   const trips = events.filter(({ kind, utc }) => kind === "trip" && start <= utc && utc <= end);
   const layout = {

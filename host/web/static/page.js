@@ -6,7 +6,7 @@ import { ask, boundText, byId, element, repeat, utcText } from "./common.js";
 const VERSION = 1;
 const STATE_MS = 250;
 const EVENTS_MS = 1000;
-const NO_VALUE = "--.----";
+const NO_VALUE = "‒‒.‒‒‒‒"; // dashes as wide as figures
 const PPS = { free: ["not seen", "warn"], locked: ["locked", "good"], holdover: ["holdover", "warn"] };
 const EVENT_TONES = { trip: "bad", adc: "bad", link: "bad", invalid: "warn", frequency: "warn" };
 
@@ -78,7 +78,9 @@ function showRun({ about, utc, records }) {
 
 function eventDetails({ utc, lasting, seconds, extreme_hz: extreme }) {
   const length = lasting ? "goes on" : seconds >= 0.005 && `${seconds.toFixed(2)} s`;
-  return [utcText(utc), length, extreme && `to ${extreme.toFixed(3)} Hz`].filter(Boolean).join(" · ");
+  const [day, time] = utcText(utc).split(" ");
+  const instant = byId("clock").textContent.startsWith(day) ? time : `${day} ${time}`;
+  return [instant, length, extreme && `to ${extreme.toFixed(3)} Hz`].filter(Boolean).join(" · ");
 }
 
 function eventItem(event) {

@@ -44,9 +44,8 @@ def test_the_bounds_reach_the_log_and_a_released_board_leaves_them_empty(cable, 
     row = valid_rows(tmp_path / "log.csv")[-1]
     error_hz = abs(float(row["frequency_hz"]) - 50.25)
     if released:
-        assert (
-            error_hz < 0.01 and row["frequency_bound_hz"] == row["rocof_bound_hz_s"] == row["blocked"] == ""
-        )
+        assert error_hz < 0.01
+        assert row["frequency_bound_hz"] == row["rocof_bound_hz_s"] == row["blocked"] == ""
     else:
         assert error_hz <= float(row["frequency_bound_hz"]) <= 0.1
         assert abs(float(row["rocof_hz_s"])) <= float(row["rocof_bound_hz_s"])
