@@ -7,8 +7,9 @@ from collections.abc import Callable, Coroutine
 from contextlib import ExitStack, suppress
 from typing import Any, Self, cast
 
+from gridfreq.common.addresses import bound_socket
 from gridfreq.pmu.frames import Clock, Measurement, Station
-from gridfreq.pmu.session import Session, bound_socket
+from gridfreq.pmu.session import Session
 from gridfreq.pmu.udp import Udp, UdpSide
 
 MAX_CLIENTS = 32

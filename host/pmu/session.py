@@ -1,13 +1,10 @@
 """What a client's commands do, by whichever transport they come."""
 
-import os
-import socket
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
-from gridfreq.model.errors import InputError
 from gridfreq.pmu.frames import Clock, Command, CommandReader, Kind, Request, Station
 
 _CONFIGURATIONS: dict[int, Kind] = {
@@ -35,31 +32,6 @@ def describing(pmu: Pmu, kind: Kind) -> bytes:
         if kind == Kind.HEADER
         else station.configuration(kind, tick, pmu.clock)
     )
-
-
-def resolve(host: str, port: int, purpose: str) -> tuple[socket.AddressFamily, Any]:
-    try:
-        family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-    except (socket.gaierror, UnicodeError):
-        raise InputError(f"cannot {purpose} {host}: no such address") from None
-    return family, address
-
-
-def bound_socket(host: str, port: int, kind: socket.SocketKind) -> socket.socket:
-    family, address = resolve(host, port, "listen on")
-    try:
-        if kind == socket.SOCK_STREAM:
-            return socket.create_server(address, family=family)
-        bound = socket.socket(family, kind)
-        try:
-            bound.bind(address)
-        except OSError:
-            bound.close()
-            raise
-        return bound
-    except OSError as error:
-        where = f"{host}:{port}" + " by UDP" * (kind == socket.SOCK_DGRAM)
-        raise InputError(f"cannot listen on {where}: {os.strerror(error.errno or 0)}") from None
 
 
 class Session:

@@ -13,9 +13,10 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Any
 
+from gridfreq.common.addresses import bound_socket, resolve
 from gridfreq.model.errors import InputError
 from gridfreq.pmu.frames import CommandReader, Kind
-from gridfreq.pmu.session import Pmu, Session, bound_socket, describing, resolve
+from gridfreq.pmu.session import Pmu, Session, describing
 
 Address = tuple[Any, ...]
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
