@@ -43,7 +43,6 @@ def fitted_row(source: Source) -> tuple[Readings, str] | None:
         Reason.LOW_SIGNAL: rms < Design.min_level * source.scale or fit.fundamental < _LEAST_FUNDAMENTAL,
         Reason.OUT_OF_RANGE: not RANGE_HZ[0] < fit.frequency_hz < RANGE_HZ[1],
         Reason.LOW_QUALITY: fit.quality < Design.min_quality,
-        Reason.ABRUPT_CHANGE: fit.stepped,
         Reason.WIDE_BOUND: not bound_hz <= MOST_BOUND_HZ,
     }
     angle_deg = np.degrees(np.angle(phasor * np.exp(-2j * np.pi * source.nominal_hz * middle_s)))

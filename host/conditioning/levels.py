@@ -48,8 +48,9 @@ def _extremes(recording: Recording, segment: Segment, indices: Sequence[int]) ->
                 samples = np.where(np.isfinite(samples), samples, np.nan)
             low, high = np.fmin.reduceat(samples, starts), np.fmax.reduceat(samples, starts)
             swing = np.nan_to_num(high / 2 - low / 2)
+            whole = swing[: len(samples) // cycle]  # an unfinished cycle may have next to no swing
             lasting = (
-                np.minimum(np.minimum(swing[:-2], swing[1:-1]), swing[2:]) if len(swing) > 2 else swing * 0
+                np.minimum(np.minimum(whole[:-2], whole[1:-1]), whole[2:]) if len(whole) > 2 else swing * 0
             )
             # The mean of the middle half of the cycles' means ignores a spike, and an unfinished cycle.
             means = np.sort((sums / np.diff(starts, append=len(samples)))[np.isfinite(sums)])

@@ -30,7 +30,7 @@ HEADROOM = 2
 LEAST_SCALE_COUNTS = 512
 """With this full scale, a wave of two counts is still low signal."""
 FEWEST_CYCLES = 3.5
-FEWEST_FITTED_CYCLES = 1.15
+FEWEST_FITTED_CYCLES = 1.1
 """Of nominal: 1.2 cycles of a wave that is a little fast."""
 LEAD_IN_S = 1
 """At least this much before `start_s` is measured too, so that the estimator has locked."""
