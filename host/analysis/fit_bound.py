@@ -25,6 +25,10 @@ _REPEATED_CYCLES = 2.3
 _HIGHEST_USUAL_EVEN = 4
 _LEAST_EXPLAINED = 0.4
 """Of the higher even harmonics. If a change explains less, they are the wave's own, as when it is clipped."""
+_CONVERTER_ERROR = 0.002
+"""Of the wave's RMS. An 8-bit oscilloscope's own errors look like a step that explains so much."""
+_CONVERTER_SHARE = 0.25
+"""But no more than this of the energy that is left."""
 _FLOOR_HZ = 0.0005
 
 Changes = list[Floats]
@@ -106,11 +110,15 @@ def _steps(model: Model) -> Changes:
 def _changed_hz(model: Model, steady: _Trial, least: float = 0) -> float:
     """The doubt from such changes as stand out from the noise, and explain the `least` energy."""
     doubt_hz = 0.0
-    for changes, chance in ((_drifts(model), _CHANCE), (_steps(model), _STEP_CHANCE)):
+    converter = min(_CONVERTER_ERROR**2 * (model.wave**2).sum(), _CONVERTER_SHARE * steady.left.sum())
+    for changes, chance, floor in (
+        (_drifts(model), _CHANCE, least),
+        (_steps(model), _STEP_CHANCE, max(least, converter)),
+    ):
         trial = _trial(model, changes)
         explained = steady.left - trial.left
         size = (explained / np.maximum(trial.noise**2, 1e-100)).sum()
-        if size > chi_squared(2 * len(changes), chance) and explained.sum() > least:
+        if size > chi_squared(2 * len(changes), chance) and explained.sum() > floor:
             doubt_hz = max(doubt_hz, trial.doubt_hz)
     return doubt_hz
 

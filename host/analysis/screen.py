@@ -12,9 +12,7 @@ from gridfreq.conditioning.source import Source
 from gridfreq.model.design import Design
 from gridfreq.model.readings import Readings, Reason
 
-MOST_BOUND_HZ = 0.1
-RANGE_HZ = (30, 95)
-
+_LOWEST_HZ = 30
 _KEPT_SAMPLES = 2000
 _KEPT_RATE_HZ = 8000
 """A faster record is averaged down, if it has more samples than that."""
@@ -22,8 +20,11 @@ _LEAST_FUNDAMENTAL = 0.1
 _POSITIVE = np.exp(2j * np.pi * np.arange(3) / 3) / 3
 
 
-def fitted_row(source: Source) -> tuple[Readings, str] | None:
-    """A row at the middle of the record and words for it, or None if there are too few samples."""
+def fitted_row(source: Source, limits: Design | None = None) -> tuple[Readings, str] | None:
+    """A row at the middle of the record and words for it, or None if there are too few samples.
+
+    The row is valid within the design's limits of level, quality, frequency and bound.
+    """
     from gridfreq.analysis.harmonic_fit import FEWEST_SAMPLES, fit_harmonics
 
     times, samples = source.own_samples(max(_KEPT_SAMPLES, round(_KEPT_RATE_HZ * source.duration_s)))
@@ -39,11 +40,13 @@ def fitted_row(source: Source) -> tuple[Readings, str] | None:
     phasor = phases @ _POSITIVE if source.phases == 3 else phases[0]
     rms = abs(phasor) / math.sqrt(2)
     bound_hz = fit.bound_hz + abs(fit.frequency_hz) * source.recording.rate_doubt
+    limits = limits or Design()
+    low_hz, high_hz = limits.valid_range_hz
     faults = {
-        Reason.LOW_SIGNAL: rms < Design.min_level * source.scale or fit.fundamental < _LEAST_FUNDAMENTAL,
-        Reason.OUT_OF_RANGE: not RANGE_HZ[0] < fit.frequency_hz < RANGE_HZ[1],
-        Reason.LOW_QUALITY: fit.quality < Design.min_quality,
-        Reason.WIDE_BOUND: not bound_hz <= MOST_BOUND_HZ,
+        Reason.LOW_SIGNAL: rms < limits.min_level * source.scale or fit.fundamental < _LEAST_FUNDAMENTAL,
+        Reason.OUT_OF_RANGE: not max(low_hz, _LOWEST_HZ) <= fit.frequency_hz <= high_hz,
+        Reason.LOW_QUALITY: fit.quality < limits.min_quality,
+        Reason.WIDE_BOUND: not bound_hz <= limits.max_bound_hz,
     }
     angle_deg = np.degrees(np.angle(phasor * np.exp(-2j * np.pi * source.nominal_hz * middle_s)))
     row = Readings(
@@ -54,23 +57,30 @@ def fitted_row(source: Source) -> tuple[Readings, str] | None:
         angle_deg=np.array([angle_deg]),
         quality=np.array([fit.quality]),
         reason=np.array([sum(reason for reason, found in faults.items() if found)], np.uint8),
-        frequency_bound_hz=np.array([bound_hz if bound_hz < RANGE_HZ[1] else np.nan]),
+        frequency_bound_hz=np.array([bound_hz if bound_hz < high_hz else np.nan]),
     )
     return row, (
-        "the record is too brief for the method, so its one row is a least-squares fit in software, "
+        "the method has no valid row in so brief a record, so the one row is a least-squares fit in software, "
         f"of an offset and harmonics up to order {fit.harmonics} over {1000 * step_s * len(times):.3g} ms"
     )
 
 
-def rows_or_fit(source: Source, blocks: Iterator[Readings], raw: bool = False) -> Iterator[Readings]:
-    """The method's rows; or, of a `brief` source that gives no valid one, the fit's row if that is better."""
+def rows_or_fit(
+    source: Source, blocks: Iterator[Readings], raw: bool = False, design: Design | None = None
+) -> Iterator[Readings]:
+    """The method's rows; or, of a `brief` source that gives no valid one, the fit's row if that is better.
+
+    With `raw`, the method's rows are wanted as they are, once it has warmed up.
+    """
     if not source.brief:
         yield from blocks
         return
     rows = Readings.join(list(blocks))
-    fitted = None if rows.valid.any() else fitted_row(source)
-    if fitted and (fitted[0].valid[0] or (rows.reason & Reason.WARM_UP != 0).all()):
+    warming = (rows.reason & Reason.WARM_UP != 0).all()
+    fitted = fitted_row(source, design) if warming or not (raw or rows.valid.any()) else None
+    if fitted and (warming or fitted[0].valid[0]):
         rows, words = fitted
+        source.fitted = True
         source.notes.append(words)
         hertz, bound_hz = rows.frequency_hz, rows.frequency_bound_hz
         if rows.reason[0] == Reason.WIDE_BOUND and np.isfinite(bound_hz[0]):

@@ -40,7 +40,7 @@ def with_rails(recording: Recording, indices: Sequence[int], levels: Levels) -> 
             runs, clipped = runs + len(rails), clipped + int(np.isfinite(rails).sum())
             filled += int(lengths[np.isfinite(rails)].sum())
     # Samples that are lost fall on a peak now and then.
-    if 2 * clipped < runs or filled < 3:
+    if 2 * clipped < runs or clipped < 2 or filled < 3:
         return None
 
     def read(first: int, stop: int, chosen: Sequence[int]) -> Floats:

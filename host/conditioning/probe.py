@@ -16,6 +16,8 @@ _WINDOWS = 24
 _SEARCH_WINDOWS = 4000
 """Shared among the channels, when the first look finds nothing."""
 _LEAST_PURITY = 0.5
+_LEAST_SCREEN_PURITY = 0.15
+"""One screen is too brief to look for a faint line in, and may show a rectifier's current."""
 _LEAST_COUNTS = 2
 _ENOUGH_RATE_HZ = 2000
 _CLEAR_PURITY = 0.8
@@ -101,7 +103,9 @@ def look(
                 stands = (prominence(samples, rate_hz, hertz) > _LEAST_PROMINENCE) & (share > _FAINT_PURITY)
             else:
                 hertz, wave, share = strongest_wave(samples, rate_hz)
-                stands = share > _LEAST_PURITY
+                stands = share > (
+                    _LEAST_PURITY if recording.duration_s > _WINDOW_S / 2 else _LEAST_SCREEN_PURITY
+                )
             found.append((hertz, wave, share, stands))
     frequency, phasor, purity, alive = (np.array(column) for column in zip(*found, strict=True))
     alive &= np.abs(phasor) > (1 + faint) * _LEAST_COUNTS * np.array(

@@ -63,6 +63,8 @@ class Source:
         """Of the whole file."""
         self.brief = brief and self.duration_s < _BRIEF_S
         """Whether a fit may stand in for the method."""
+        self.fitted = False
+        """Whether one has."""
         self.start_s, self.end_s = _span(start_s, end_s, self.duration_s)
         self.origin_s = max(0, math.floor(self.start_s - LEAD_IN_S))
         """The time of the first sample of `blocks`: a whole second, so that angles keep their meaning."""
@@ -115,7 +117,11 @@ class Source:
             )
         shortest_s = 1 / 60 if self.brief else SHORTEST_S
         levels = survey(self._chosen, indices, progress, shortest_s)
-        railed = with_rails(self._chosen, indices, levels) if levels.missing else None
+        railed = (
+            with_rails(self._chosen, indices, levels)
+            if levels.missing and self.recording.gaps_may_be_clipping
+            else None
+        )
         if railed:
             self._chosen, levels = railed, survey(railed, indices, progress, shortest_s)
         clipped = clipped_channels(self._chosen, indices, levels) if seen.alive[:, indices].any() else []

@@ -84,6 +84,8 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
     may_follow_mains: bool = False
     """Whether the rate is only a stated one, of a recorder that may sample in step with the mains."""
+    gaps_may_be_clipping: bool = True
+    """False where the file says why a sample is missing."""
     rate_doubt: float = 0
     """By what share the rate may be off, for the few digits that give it."""
     others: list["Recording"] = field(default_factory=list)

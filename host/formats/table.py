@@ -179,7 +179,7 @@ def read_frequency_series(path: Path) -> tuple[Floats, Floats]:
     return (rows[:, 0] - origin) * (time_unit(table.columns[time].unit) or 1), rows[:, 1]
 
 
-def _weigh_notes(recording: Recording, statements: Sequence[Statement]) -> None:
+def weigh_statements(recording: Recording, statements: Sequence[Statement]) -> None:
     """The more precise of the time column and the notes gives the rate; if they disagree, the column."""
     segments = recording.segments
     if not statements or not segments or not all(segment.even for segment in segments):
@@ -232,7 +232,7 @@ def read_table(
         raise InputError("has no column of rising times; leave out --timing")
     if rate_hz is None and time is not None and spool.rows and timing != "rate":
         _set_timing(recording, spool, time, columns[time])
-        _weigh_notes(recording, () if timing else table.statements)
+        weigh_statements(recording, () if timing else table.statements)
         warn_of_doubt(recording)
         return recording
     recording.may_follow_mains = True

@@ -10,7 +10,7 @@ from gridfreq.formats.columns import guess_unit, mean_step
 from gridfreq.formats.recording import CHUNK_ROWS, LOWEST_RATE_HZ, Channel, Recording, chunks
 from gridfreq.formats.stated_rate import most_precise, settled
 from gridfreq.formats.stored import Stored
-from gridfreq.formats.table import _weigh_notes as weigh_statements
+from gridfreq.formats.table import weigh_statements
 from gridfreq.formats.table_layout import TIME_UNITS, time_unit
 from gridfreq.formats.timing import set_times, warn_of_doubt
 from gridfreq.formats.variable_names import StatedRate, shown, time_unit_of
