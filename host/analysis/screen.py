@@ -60,7 +60,7 @@ def fitted_row(source: Source, limits: Design | None = None) -> tuple[Readings, 
         frequency_bound_hz=np.array([bound_hz if bound_hz < high_hz else np.nan]),
     )
     return row, (
-        "the method has no valid row in so brief a record, so the one row is a least-squares fit in software, "
+        "the method has no valid row in so brief a record, so its row is a least-squares fit in software, "
         f"of an offset and harmonics up to order {fit.harmonics} over {1000 * step_s * len(times):.3g} ms"
     )
 

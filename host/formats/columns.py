@@ -43,6 +43,11 @@ def _unevenness(values: Floats) -> float:
     return float(np.abs(values - np.linspace(values[0], values[-1], len(values))).mean() / np.ptp(values))
 
 
+def _steps_at(values: Floats, rate_hz: float) -> bool:
+    """Whether these are times at about this rate, in some unit."""
+    return any(0.5 < mean_step(values) * unit * rate_hz < 2 for _, unit in _UNITS)
+
+
 def time_column(columns: list[Channel], head: Floats, stated_rate_hz: float | None = None) -> int | None:
     """Known by its name or unit, or else by its steady rise. `head` is the first rows."""
     if len(columns) < 2:
@@ -51,6 +56,10 @@ def time_column(columns: list[Channel], head: Floats, stated_rate_hz: float | No
     for k in rising:
         name = columns[k].name
         stated = time_unit(columns[k].unit) is not None or re.search("time|millis|micros", name.lower())
+        # Row numbers may be headed "time", under notes that give the rate.
+        numbers = is_counter(head[:, k]) and not (time_unit(columns[k].unit) or time_unit(name))
+        if numbers and stated_rate_hz and not _steps_at(head[:, k], stated_rate_hz):
+            continue
         if stated or (_TIME_NAME.search(name) and not is_counter(head[:, k])):
             return k
     # A flag that is set once rises too, and so may a wave, in the head of a very fast recording.
@@ -58,11 +67,7 @@ def time_column(columns: list[Channel], head: Floats, stated_rate_hz: float | No
         k for k in rising if not is_counter(head[:, k]) and len(np.unique(head[:, k])) > min(3, len(head) - 1)
     ]
     if stated_rate_hz:
-        rising = [
-            k
-            for k in rising
-            if any(0.5 < mean_step(head[:, k]) * unit * stated_rate_hz < 2 for _, unit in _UNITS)
-        ]
+        rising = [k for k in rising if _steps_at(head[:, k], stated_rate_hz)]
     if not rising:
         return None
     if all(is_counter(head[:, k]) for k in range(rising[0])) and _unevenness(head[:, rising[0]]) < 1e-3:

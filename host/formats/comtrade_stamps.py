@@ -19,7 +19,7 @@ Marks = Callable[[int, int], Floats]
 
 _FOLLOWED = (0.5, 3.5)
 """A step over the stated one, for a relay that follows the mains from twice nominal to below a third."""
-_NEAR = (0.69, 1.45)
+_NEAR = (0.6, 1.9)
 """Timestamps that never come this near to the stated rate are in another unit."""
 _LEAST_DRIFT = 2e-6
 

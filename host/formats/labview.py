@@ -14,7 +14,7 @@ def is_labview(lines: list[str]) -> bool:
 
 
 def _is_header(line: str) -> bool:
-    return bool(_KEY.match(line)) and not _VALUE.match(line)
+    return not line.strip("\t, ") or (bool(_KEY.match(line)) and not _VALUE.match(line))
 
 
 def _electrical(units: str) -> str:

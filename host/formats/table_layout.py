@@ -161,6 +161,7 @@ def _headings(above: list[str], delimiter: str | None, columns: list[int]) -> li
             len(given) < max(1, len(words) / 2)
             or sum(_is_value(word, False) for word in given) > len(given) / 2
             or (columns[0] > 0 and row[0].endswith(":"))
+            or (len(row) > 1 and row[1][:1].isdigit() and find_statements(["=".join(row[:2])], None, False))
         ):
             continue
         all_units = sum(bool(_UNIT.fullmatch(word)) for word in given) > len(given) / 2
@@ -176,7 +177,9 @@ def _headings(above: list[str], delimiter: str | None, columns: list[int]) -> li
     return [Channel(k + 1, *_name_and_unit(name, unit)) for k, name, unit in pairs]
 
 
-def _after_notes(lines: list[str], sampled: list[str], delimiter: str | None, columns: list[int]) -> int:
+def _after_notes(
+    lines: list[str], sampled: list[str], delimiter: str | None, comma: bool, columns: list[int]
+) -> int:
     """The line after notes such as "Points:,1000", which pass for samples that begin with an empty cell."""
 
     def is_labelled(line: str) -> bool:
@@ -187,9 +190,11 @@ def _after_notes(lines: list[str], sampled: list[str], delimiter: str | None, co
     if columns[0] > 0 and not any(map(is_labelled, sampled)):
         for k, line in enumerate(lines[:200]):
             row = cells(line, delimiter)
-            if line.strip(" \t,;") and not is_labelled(line):
+            filled = any(_is_value(row[n], comma) for n in columns if n < len(row))
+            if filled and not is_labelled(line):
                 break
-            if row and row[0].strip() and not any(_is_value(row[n], False) for n in columns if n < len(row)):
+            # Notes may also stand beside the samples, but then their own values have a column.
+            if row and row[0].strip() and (columns[0] == 1 or not filled):
                 floor = k + 1
     return floor
 
@@ -242,7 +247,7 @@ def find_layout(lines: list[str]) -> Layout:
     if not columns:
         raise InputError(f"{_UNREADABLE}: it has no column of numbers")
     prose = sum(len(re.findall(r"[^\W\d]{2,}", line)) for line in sampled) > len(columns) * len(sampled)
-    floor = _after_notes(lines, sampled, delimiter, columns)
+    floor = _after_notes(lines, sampled, delimiter, comma, columns)
     first = None if prose and delimiter is None else _first_line(lines, delimiter, comma, columns, floor)
     if first is None:
         raise InputError(f"{_UNREADABLE}: its lines do not form columns of numbers")

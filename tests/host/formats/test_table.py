@@ -129,7 +129,7 @@ def test_jitter_of_the_stamps_or_of_the_sampling(save, real, share):
 
 
 def test_a_simulators_varying_step(save):
-    steps = np.random.default_rng(2).uniform(1e-6, 3e-4, 4000) * np.repeat([1, 0.05, 1, 1], 1000)
+    steps = np.random.default_rng(2).uniform(1e-6, 3e-4, 5000) * np.repeat([1, 0.05, 1, 1, 1], 1000)
     times = np.append(0, np.cumsum(steps))
     result = measured(save(table_lines(times, waves(times, 1), time_format="{:.12e}")))
     assert angle_error_deg(result) < 0.02
@@ -194,7 +194,7 @@ def test_channels_are_columns(save):
         (["t,x", *(f"{k / 1000},{60 + k % 7 / 100}" for k in range(999))], "is a frequency series"),
         ([f"{50 + k % 7 / 100}" for k in range(100)], "is a frequency series"),
         (["t,v", *(f"{k / 10},{230 + k % 7}" for k in range(100))], "is sampled too slowly"),
-        (["t,v", *LINES[:50]], "is too short"),
+        (["t,v", *LINES[:40]], "is too short"),
         (["t,v", LINES[0]], "is too short"),
         (["t,v"], "holds no numbers"),
         (["Dear reader,", "on 3 May we met."], "is not a recording"),
