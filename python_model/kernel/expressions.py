@@ -143,9 +143,15 @@ class Expressions(Conditions):
         try:
             return self.inline(function, list(args), {})
         except KernelError:
-            if (builder.uses, builder.effects) != before:
+            if (builder.uses, builder.effects) != before or self._names_state(function, args[0]):
                 raise
         return lift(builder, plain())
+
+    def _names_state(self, function: Any, owner: Any) -> bool:
+        """Tracing may have stopped before it came to the state of the owner, or of what the owner holds."""
+        holders = [owner, *getattr(owner, "__dict__", {}).values()]
+        names = getattr(getattr(function, "__code__", None), "co_names", ())
+        return any((id(holder), name) in self.builder.assigned for holder in holders for name in names)
 
     def _has_state(self, owner: Any) -> bool:
         held = getattr(owner, "__dict__", {}).items()

@@ -36,6 +36,9 @@ class Program:
     def halved(self):
         return self.count >> 1
     @property
+    def counted(self):
+        return self.count > 3
+    @property
     def longest(self):
         return sorted({self.line.length, 3})[-1]
     def step(self, inputs, out):
@@ -49,6 +52,12 @@ def program_ending(lines, folder):
     path = folder / "mine.py"
     path.write_text(SCRIPT + textwrap.indent(lines, " " * 8) + "\n")
     return runpy.run_path(str(path))["Program"], path
+
+
+def test_a_property_with_state_never_passes_for_a_constant(tmp_path):
+    program, _ = program_ending("self.count = x\nif self.counted: emit(out, x)", tmp_path)
+    with pytest.raises(KernelError, match=r"Program\.counted: self\.count > 3 is not in the language"):
+        trace(program(), Pair)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +112,7 @@ def test_a_mistake_within_a_call_names_the_caller_too(tmp_path):
     program, path = program_ending("self.again()", tmp_path)
     with pytest.raises(KernelError, match=r"mine\.py:11: in Program\.again: .*recursive") as caught:
         trace(program(), Pair)
-    assert caught.value.__notes__[-1] == f"called from {path}:22"
+    assert caught.value.__notes__[-1] == f"called from {path}:{len(path.read_text().splitlines())}"
 
 
 @pytest.mark.parametrize(
