@@ -30,7 +30,8 @@ class BFunction(Method):
     def __init__(self, design: Design) -> None:
         cycles = design.smoothing_cycles or (6 if design.metering else 2)
         super().__init__(design, window_cycles=2 + cycles)
-        self.margins = Margins(peak=1.3, mean=2.3, residual_hz=1, level_hz=0).within(self.window_cycles)
+        margins = Margins(peak=1.4, hold_gaps=1.5, mean=2.3, residual_hz=1, level_hz=0)
+        self.margins = margins.within(self.window_cycles)
         self.finder = finder = PeriodFinder(design)
         # Each period is the mean of two samples', so the filter takes every other one.
         taps = design.samples(cycles / 2)

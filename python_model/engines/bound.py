@@ -6,7 +6,7 @@ from gridfreq.model.design import Design
 from gridfreq.model.engines.quality import cut_share
 from gridfreq.model.engines.sums import Follower
 from gridfreq.model.formats import HERTZ, MAGNITUDE
-from gridfreq.model.kernel import UQ, Fixed, Q
+from gridfreq.model.kernel import UQ, Fixed, Q, floor
 
 LARGEST_BEND = HERTZ(30)
 FLOOR_HZ = 0.0002
@@ -21,8 +21,10 @@ _STIR = Q(MAGNITUDE.f_bits - _UNREST.i_bits)
 class Margins:
     """A method's error for each unit of a sign of it. `trials.validity` holds them to account."""
 
-    peak: float = 1.35
+    peak: float = 1.5
     """For the largest recent bend: a jump, a sag, a spike."""
+    hold_gaps: float = 2.5
+    """For how many of the bend's gaps, at least, a peak counts as recent."""
     mean: float = 2.65
     """For the bend's mean size: noise, or a steady tone."""
     relief: float = 0.8
@@ -38,18 +40,19 @@ class Margins:
 
 
 class Peak:
-    """The largest value of the last `block` samples or more, and of at most twice as many."""
+    """The largest value in the last two whole blocks of samples, and since."""
 
     def __init__(self) -> None:
         self._left = 0
-        self._this = self._last = HERTZ(0)
+        self._this = self._last = self._both = HERTZ(0)
 
     def step(self, value: Fixed, block: int) -> Fixed:
         self._left -= 1
         if self._left <= 0:
+            self._both = max(self._this, self._last)
             self._left, self._last, self._this = block, self._this, HERTZ(0)
         self._this = max(self._this, value)
-        return max(self._this, self._last)
+        return max(self._this, self._both)
 
 
 class UsualSize:
@@ -59,6 +62,11 @@ class UsualSize:
         self.mean = HERTZ(0)
         self._first, self._least = _WEIGHT(2 / window), _WEIGHT(1 / (8 * window))
         self._weight, self._patience, self._left = self._first, patience, 0
+
+    @property
+    def known(self) -> int:
+        """0 while the mean may be that of an event."""
+        return 1 if self._left > self._patience * 3 // 4 else 0
 
     def step(self, size: Fixed, peak: Fixed, blind: int) -> Fixed:
         """While `blind`, the size means nothing."""
@@ -85,6 +93,7 @@ class Bound:
         window = design.samples(window_cycles)
         self._peak, self._usual = Peak(), UsualSize(window, 2 * window + 4 * span)
         self._for_peak, self._for_mean = _FACTOR(margins.peak), _FACTOR(margins.mean)
+        self._block = Q(3)(margins.hold_gaps / 2)
         self._relief = _FACTOR(margins.relief)
         self._for_residual = Q(21)(margins.residual_hz)
         self._cut = HERTZ(margins.residual_hz * cut_share(design))
@@ -95,16 +104,19 @@ class Bound:
 
     def step(self, size: Fixed, gap: int, smoothness: Fixed, blind: int) -> Fixed:
         """What the size of the bend over `gap` samples shows."""
-        peak = self._peak.step(size, gap + gap)
+        peak = self._peak.step(size, floor(gap * self._block))
         usual = self._usual.step(size, peak, blind)
-        # Noise has peaks too, and they are already counted.
-        steady, passing = HERTZ.round(usual * self._for_mean), HERTZ.round(peak * self._for_peak) - usual
+        relief = _FACTOR(0)
+        if self._usual.known:
+            # Noise has peaks too, and they are already counted.
+            peak -= usual + HERTZ.floor(usual / 8)
+            relief = _FACTOR.round(_FACTOR.round(smoothness * smoothness) * self._relief)
+        steady, passing = HERTZ.round(usual * self._for_mean), HERTZ.round(peak * self._for_peak)
         self.sudden = 1 if HERTZ.floor(passing / 4) > steady else 0
         bound = max(steady, passing)
-        relief = _FACTOR.round(_FACTOR.round(smoothness * smoothness) * self._relief)
         return bound - HERTZ.round(bound * relief)
 
-    def unrest(self, residual: Fixed, level_change: Fixed, level: Fixed) -> Fixed:
-        """What the wave shows."""
+    def unrest(self, residual: Fixed, level_change: Fixed, level: Fixed, filling: int) -> Fixed:
+        """What the wave shows. What it showed while the filters were `filling` is soon forgotten."""
         stir = _STIR.round(residual * self._for_residual + level_change * self._for_level)
-        return self._unrest.step(HERTZ.of(_UNREST.divide(stir, level))) - self._cut
+        return self._unrest.step(HERTZ.of(_UNREST.divide(stir, level)), filling) - self._cut

@@ -97,7 +97,7 @@ class MeteringTracker(FilteredTracker):
 
     halved = False
     periods = 3
-    margins = Margins(peak=2, mean=3.2, relief=0.92, residual_hz=0.05, level_hz=0.05)
+    margins = Margins(peak=2.2, mean=3.2, relief=0.92, residual_hz=0.05, level_hz=0.05)
 
     def __init__(self, design: Design) -> None:
         stride = design.cycle // 5
@@ -126,7 +126,7 @@ class WindowedTracker(FilteredTracker):
         taps, phasor_taps = window_lowpass(half, spacing_cycles), smooth_lowpass(half // 2)
         super().__init__(design, taps, stride, phasor_taps, window + 1, window_cycles=window)
         # What a swing loses in the averages is the same at any window, while its bend grows with the window.
-        self.margins = Margins(mean=2.3, relief=1 - 1.2 / window**2, level_hz=0.05)
+        self.margins = Margins(peak=1.6, mean=2.3, relief=1 - 1.2 / window**2, level_hz=0.05)
 
     def _filtered(self) -> Fixed:
         filtered = self._frequency_filter.apply(self._steps, FINE_STEP)

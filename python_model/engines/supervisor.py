@@ -69,7 +69,9 @@ class Supervisor:
         if not method.grain.coarse:
             # The bend is blind to a ripple that repeats in its gap, so a second one has another.
             size = max(size, HERTZ.floor(abs(self._bend(floor(method.period / 2))) / 2))
-        unrest = self._bound.unrest(self._quality.residual, abs(level - earlier), level)
+        unrest = self._bound.unrest(self._quality.residual, abs(level - earlier), level, validity.filling)
+        if validity.filling:
+            size = HERTZ(0)
         shown = max(self._bound.step(size, gap, smoothness, blind), unrest)
         bound = method.widen(shown, reported.rocof) + FLOOR_HZ
         reported.frequency_bound = HERTZ(UNKNOWN_BOUND_HZ) if blind else bound

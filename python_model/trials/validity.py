@@ -135,3 +135,8 @@ def outcome(design: Design, trial: Trial) -> Outcome:
         int(np.count_nonzero(rows.valid)),
         int(np.count_nonzero(rows.valid & ~(rocof_errors <= rows.rocof_bound_hz_s))),
     )
+
+
+def settling_s(design: Design) -> float:
+    """The `wait_s` that a design needs: none for the two-cycle profile."""
+    return 2 * design.window_s + (0.25 if design.metering else 0)

@@ -75,7 +75,7 @@ def test_the_rate_need_not_be_a_multiple_of_nominal(design, rate):
 
 
 def test_droop_correction_trades_noise_for_modulation():
-    plain, corrected = Design(), Design(droop_correction=0.5)
+    plain, corrected = Design(phases=3), Design(phases=3, droop_correction=0.5)
     # Too quick a swing to count as smooth, so that only this setting corrects it.
     trial = Trial(tone(50).modulated(12, radians=0.02))
     errors = [np.abs(trial.errors_hz(trial.rows(design))).max() for design in (plain, corrected)]

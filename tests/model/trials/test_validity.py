@@ -19,6 +19,7 @@ from gridfreq.model.trials.validity import (
     Verdict,
     disturbances,
     outcome,
+    settling_s,
 )
 
 ENGINES = [Design(method, profile=profile) for method in HARDWARE_METHODS for profile in PROFILES]
@@ -44,10 +45,30 @@ def test_valid_means_right_and_the_bounds_hold(design, kind):
     outcomes = [
         outcome(design, trial)
         for seed, range_hz in enumerate([near, design.measurable_range_hz])
-        for trial in disturbances(kind, range_hz, 8, seed, rough, 2 * design.window_s)
+        for trial in disturbances(kind, range_hz, 8, seed, rough, settling_s(design))
     ]
     assert (verdict := Verdict.of(outcomes)).holds, verdict
     assert kind in STEADY_KINDS or all(each.recovered for each in outcomes)
+
+
+@pytest.mark.parametrize("design", [*ENGINES, Design(nominal_hz=60, phases=3)], ids=label)
+@pytest.mark.parametrize("start_s", [0, 0.5], ids=["while warming up", "later"])
+def test_jumps_at_the_edge_of_validity(design, start_s):
+    """Smaller ones do no harm and larger ones are plain to see, so a sweep of all sizes has few of these."""
+    random, slow = np.random.default_rng(1), 4 if design.metering else 1
+    for _ in range(60):
+        signal = tone(design.nominal_hz + random.uniform(-3, 3), random.uniform(0, 360))
+        at_s, degrees = start_s + random.uniform(0, 0.12 * slow), random.uniform(0.4, 1.2 * slow)
+        trial = Trial(signal.stepped(at_s, degrees * random.choice([-1, 1])), 0, at_s + 0.2 * slow)
+        rows = trial.rows(design)
+        assert np.abs(trial.errors_hz(rows))[rows.valid].max(initial=0) <= VALID_WITHIN_HZ
+
+
+@pytest.mark.parametrize("hertz", [49, 50, 50.5])
+def test_a_clean_wave_is_valid_two_cycles_after_its_start(hertz):
+    for degrees in range(0, 180, 30):
+        rows = Trial(tone(hertz, degrees), 0, 0.5).rows(Design())
+        assert rows.valid[rows.time_s > 0.042].all()
 
 
 @pytest.mark.parametrize("design", [*ENGINES, Design(nominal_hz=60), Design(window_s=0.12)], ids=label)
@@ -65,7 +86,7 @@ def test_a_bound_is_tight(design):
 def test_the_limit_on_the_bound_decides_validity_and_moves_no_reading(design):
     samples = replace(tone(50.2), noise_db=45).stepped(0.6, 0.5).sample(4000, 1.2)
     usual = Engine(design).process(samples)
-    limit = float(np.median(usual.frequency_bound_hz))
+    limit = float(np.sort(usual.frequency_bound_hz)[len(usual) // 2])
     strict = Engine(replace(design, max_bound_hz=limit)).process(samples)
     np.testing.assert_array_equal(strict.frequency_hz, usual.frequency_hz)
     np.testing.assert_array_equal(strict.valid, usual.valid & (usual.frequency_bound_hz <= limit))
