@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from gridfreq.conditioning.source import LEAD_IN_S, Block, Source
 from gridfreq.model.design import HARDWARE_METHODS, Design, check_architecture
 from gridfreq.model.errors import InputError
@@ -112,7 +114,8 @@ def stream_rows(
     `watch` sees each block of samples, after the time of its first.
     """
     grid, taken = Rows(rate_hz, source.nominal_hz, raw), 0
-    lead_s = settling_s(design_of(estimator))
+    design = design_of(estimator)
+    lead_s = settling_s(design)
     fed = excerpt(source, source.start_s, source.end_s + lead_s / 2, 2 * lead_s) if lead_s else source
     for block in fed.blocks(estimator.sample_rate_hz):
         readings = estimator.process(*block)
@@ -121,11 +124,21 @@ def stream_rows(
         taken += len(block[0])
         if fed.origin_s:
             readings = replace(readings, time_s=readings.time_s + fed.origin_s)
+        if source.recording.rate_doubt:
+            readings = _with_doubt(readings, source.recording.rate_doubt, (design or Design).max_bound_hz)
         rows = grid.push(readings)
         if len(rows) and (rows.time_s[0] < source.start_s or rows.time_s[-1] > source.end_s):
             rows = rows[(rows.time_s >= source.start_s - 1e-9) & (rows.time_s <= source.end_s + 1e-9)]
         if len(rows):
             yield replace(rows, magnitude_rms=rows.magnitude_rms * source.scale)
+
+
+def _with_doubt(readings: Readings, share: float, most_hz: float) -> Readings:
+    """A time axis that may be off by a share puts every frequency off by as much."""
+    bound_hz = readings.frequency_bound_hz + share * np.abs(readings.frequency_hz)
+    too_wide = readings.valid & (bound_hz > most_hz)
+    reason = readings.reason | too_wide * np.uint8(Reason.WIDE_BOUND)
+    return replace(readings, frequency_bound_hz=bound_hz, reason=reason)
 
 
 def require_rows(source: Source, rate_hz: float, blocks: Iterator[Readings]) -> Iterator[Readings]:

@@ -23,6 +23,7 @@ TOPICS = (
     "blocks",
     "architectures",
     "resources",
+    "rates",
 )
 
 
