@@ -6,9 +6,8 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 
-from gridfreq.common.streams import silence
+from gridfreq.common.streams import naming_standard_output, silence
 from gridfreq.model.errors import CheckFailed, GridfreqError
 
 COMMANDS = {
@@ -79,24 +78,12 @@ def _lacks_memory(error: BaseException | None) -> bool:
 
 
 def _system_fault(error: OSError) -> str:
-    """Named files name themselves when they are full, which leaves temporary ones and standard output."""
-    import tempfile
-    from pathlib import Path
+    """Named files and standard output name themselves when they are full, which leaves temporary ones."""
+    from gridfreq.common.replacing import lacks_room
 
-    from gridfreq.common.replacing import is_full, lacks_room
-
-    if not lacks_room(error):
-        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    if sys.stdout is sys.__stdout__ and not sys.stdout.isatty():
-        with suppress(OSError), tempfile.TemporaryDirectory() as folder:
-            try:
-                sys.stdout.flush()
-            except OSError:
-                silence(sys.stdout)
-                return f"standard output: cannot be written: {error.strerror}"
-            if not is_full(Path(folder, "probe")):
-                return f"standard output or a temporary file: cannot be written: {error.strerror}"
-    return f"a temporary file cannot be written: {error.strerror}; TMPDIR chooses their folder"
+    if lacks_room(error):
+        return f"a temporary file cannot be written: {error.strerror}; TMPDIR chooses their folder"
+    return f"{error.filename}: {error.strerror}" if error.filename else str(error)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -104,7 +91,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     _one_blas_thread()
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
-        status = args.run(args)
+        with naming_standard_output():
+            status = args.run(args)
         sys.stdout.flush()
         return status
     except CheckFailed as error:

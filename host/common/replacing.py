@@ -19,7 +19,7 @@ def lacks_room(error: OSError) -> bool:
     return error.errno in _NO_ROOM and not error.filename
 
 
-def is_full(scratch: Path) -> bool:
+def _is_full(scratch: Path) -> bool:
     """Whether a file that is to be thrown away cannot grow."""
     try:
         with scratch.open("ab") as file:
@@ -35,7 +35,7 @@ def _naming(path: str | os.PathLike[str], scratch: Path | None) -> Iterator[None
     try:
         yield
     except OSError as error:
-        if lacks_room(error) and (scratch is None or is_full(scratch)):
+        if lacks_room(error) and (scratch is None or _is_full(scratch)):
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
         raise
 
