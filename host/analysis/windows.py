@@ -132,7 +132,8 @@ def choose_design(
     design = Design(
         method, source.nominal_hz, phases=source.phases, profile=profile or PROFILES[0], **settings or {}
     )
-    if method != "tracker" or profile or "window_s" in (settings or {}):
+    given = profile or "window_s" in (settings or {})
+    if method != "tracker" or given or source.duration_s < _WINDOWS_IN_RECORD * WINDOWS_S[0]:
         return design
     window_s, note = choose_window(source, design)
     source.notes.append(note)

@@ -123,7 +123,7 @@ def measure(
     else:
         estimator = method
     rate = row_rate(rate_hz, source, estimator)
-    blocks = rows_or_fit(source, stream_rows(source, estimator, rate, raw), raw)
+    blocks = rows_or_fit(source, stream_rows(source, estimator, rate, raw), raw, design_of(estimator))
     rows = Readings.join(list(require_rows(source, rate, blocks)))
     columns = {field.name: getattr(rows, field.name) for field in fields(Readings)}
     return Measurement(**columns, source=source, rate_hz=rate, design=design_of(estimator))

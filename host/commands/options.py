@@ -29,6 +29,8 @@ from gridfreq.model.methods import DEFAULT_METHOD, METHODS
 from gridfreq.model.readings import Estimator
 from gridfreq.output import measurement_csv
 
+_FITTED = "least-squares fit in software"
+
 
 def _rate(text: str) -> Rate:
     if text.lower() == "all":
@@ -135,8 +137,8 @@ def measure_file(
                 if chart:
                     chart.add_samples(time_s, estimator.sample_rate_hz, block)
 
-            blocks = rows_or_fit(source, stream_rows(source, estimator, rate_hz, args.raw, watch), args.raw)
-            for rows in require_rows(source, rate_hz, blocks):
+            blocks = stream_rows(source, estimator, rate_hz, args.raw, watch)
+            for rows in require_rows(source, rate_hz, rows_or_fit(source, blocks, args.raw, design)):
                 if not summary.rows:
                     report(describe(source))
                     out.write(measurement_csv.FULL_HEADER)
@@ -146,6 +148,6 @@ def measure_file(
                     chart.add_rows(rows)
         out.flush()
         if chart and plot_path:
-            chart.save(plot_path, summary, _caption(args, design))
+            chart.save(plot_path, summary, _FITTED if source.fitted else _caption(args, design))
     report([f"  {'' if summary.valid_rows else 'warning: '}{line}" for line in summary.lines()])
     return summary
