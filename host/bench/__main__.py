@@ -24,6 +24,7 @@ TOPICS = (
     "architectures",
     "resources",
     "rates",
+    "netlist",
 )
 
 

@@ -30,7 +30,7 @@ class BFunction(Method):
     def __init__(self, design: Design) -> None:
         cycles = design.smoothing_cycles or (6 if design.metering else 2)
         super().__init__(design, window_cycles=2 + cycles)
-        margins = Margins(peak=1.4, hold_gaps=1.5, mean=2.3, residual_hz=1, level_hz=0)
+        margins = Margins(peak=1.4, brief=True, mean=2.3, residual_hz=1, level_hz=0)
         self.margins = margins.within(self.window_cycles)
         self.finder = finder = PeriodFinder(design)
         # Each period is the mean of two samples', so the filter takes every other one.

@@ -6,7 +6,7 @@ from gridfreq.model.design import Design
 from gridfreq.model.engines.quality import cut_share
 from gridfreq.model.engines.sums import Follower
 from gridfreq.model.formats import HERTZ, MAGNITUDE
-from gridfreq.model.kernel import UQ, Fixed, Q, floor
+from gridfreq.model.kernel import UQ, Fixed, Q
 
 LARGEST_BEND = HERTZ(30)
 FLOOR_HZ = 0.0002
@@ -23,8 +23,8 @@ class Margins:
 
     peak: float = 1.5
     """For the largest recent bend: a jump, a sag, a spike."""
-    hold_gaps: float = 2.5
-    """For how many of the bend's gaps, at least, a peak counts as recent."""
+    brief: bool = False
+    """Whether a peak is recent for 1.5 of the bend's gaps, rather than 2.5."""
     mean: float = 2.65
     """For the bend's mean size: noise, or a steady tone."""
     relief: float = 0.8
@@ -93,7 +93,7 @@ class Bound:
         window = design.samples(window_cycles)
         self._peak, self._usual = Peak(), UsualSize(window, 2 * window + 4 * span)
         self._for_peak, self._for_mean = _FACTOR(margins.peak), _FACTOR(margins.mean)
-        self._block = Q(3)(margins.hold_gaps / 2)
+        self._brief = margins.brief
         self._relief = _FACTOR(margins.relief)
         self._for_residual = Q(21)(margins.residual_hz)
         self._cut = HERTZ(margins.residual_hz * cut_share(design))
@@ -104,7 +104,7 @@ class Bound:
 
     def step(self, size: Fixed, gap: int, smoothness: Fixed, blind: int) -> Fixed:
         """What the size of the bend over `gap` samples shows."""
-        peak = self._peak.step(size, floor(gap * self._block))
+        peak = self._peak.step(size, gap - (gap >> 2) if self._brief else gap + (gap >> 2))
         usual = self._usual.step(size, peak, blind)
         relief = _FACTOR(0)
         if self._usual.known:
