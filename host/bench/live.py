@@ -1,6 +1,7 @@
-"""The virtual board: its time base's errors at the pins, and its speed."""
+"""The virtual board: its time base's errors at the pins, and its speed. The monitor's memory."""
 
 import math
+import multiprocessing
 import os
 import time
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from gridfreq.bench import tables
+from gridfreq.bench.live_week import left_running
 from gridfreq.live.board import Board
 from gridfreq.live.injection import BoardEngine
 from gridfreq.live.timeline import Update
@@ -25,6 +27,8 @@ from gridfreq.sim.virtual_rig import quickest_setup
 CLOCK_PPM = 50.2
 """At 50 exactly a second would be a whole number of clocks, which flatters the 1PPS timer."""
 LIMIT_MHZ = 0.1
+GROWTH_MB = 2
+"""From the first day of a week to the last."""
 
 _LOOP_S = 4
 _SIGNAL = tone(50 + 1 / _LOOP_S, degrees=30)
@@ -99,6 +103,17 @@ def _replay_speed() -> float:
             return 1 / (time.perf_counter() - started)
 
 
+def week(docs: Path) -> bool:
+    """In a process of its own. One that was spawned from this one would start with this one's peak."""
+    with multiprocessing.get_context("forkserver").Pool(1) as pool:
+        peaks_mb, done = pool.apply(left_running)
+    header = "After day", *map(str, range(1, len(peaks_mb) + 1))
+    table = tables.table(header, [("Peak memory, MB", *(f"{peak:.1f}" for peak in peaks_mb))])
+    work = "That week made {rows:,} rows, {events:,} events and {records:,} records.".format(**done)
+    tables.update(docs / "live.md", "week", f"{table}\n\n{work}")
+    return peaks_mb[-1] - peaks_mb[0] < GROWTH_MB
+
+
 def run(docs: Path) -> bool:
     stages = time_base_errors()
     rows = [
@@ -114,4 +129,4 @@ def run(docs: Path) -> bool:
     tables.update(
         docs / "live.md", "virtual-speed", tables.table(("Virtual board", "Times real time"), speeds)
     )
-    return all(stage.frequency_mhz < LIMIT_MHZ for stage in stages[1:])
+    return week(docs) and all(stage.frequency_mhz < LIMIT_MHZ for stage in stages[1:])

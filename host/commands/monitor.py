@@ -19,6 +19,7 @@ from gridfreq.live.events import TRIGGERS, Events
 from gridfreq.live.log_files import Sink, open_sink
 from gridfreq.live.records import LIMIT_MB, Folder, Recorder
 from gridfreq.live.session import Plan, Session
+from gridfreq.live.terminal import Terminal
 from gridfreq.model.design import HARDWARE_METHODS, PROFILES
 from gridfreq.model.errors import InputError
 from gridfreq.model.instrument import check_trim
@@ -131,13 +132,18 @@ def _about(args: argparse.Namespace, board: Board, engine: int) -> list[str]:
 
 
 def _session(
-    args: argparse.Namespace, board: Board, sink: Sink | None, scale: float, web: "WebServer | None"
+    args: argparse.Namespace,
+    board: Board,
+    sink: Sink | None,
+    terminal: Terminal,
+    scale: float,
+    web: "WebServer | None",
 ) -> Session:
     setup, rows_shown = board.setup, sink is not None and sink.on_terminal
     engine = board.find_engine(args.method, args.profile)
     plan = Plan(engine, args.rate or setup.nominal_hz, scale, args.trim_ppm, args.duration)
     events = Events(setup, args.limits)
-    display = Display(sys.stderr, setup, events, redraws=not rows_shown)
+    display = Display(terminal, setup, events, redraws=not rows_shown)
     capture = Capture(args.capture, setup, args.capture_seconds, scale) if args.capture else None
     recorder = None
     if args.trigger:
@@ -160,7 +166,7 @@ def _session(
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
-    with Stopping() as stopping, ExitStack() as stack:
+    with Stopping() as stopping, Terminal(sys.stderr) as terminal, ExitStack() as stack:
         if args.output and str(args.output) != "-":
             sink: Sink | None = stack.enter_context(open_sink(args.output, args.daily))
         else:
@@ -172,5 +178,5 @@ def run(args: argparse.Namespace) -> int:
             web = stack.enter_context(WebServer(*args.web))
         virtual, own_scale = virtual_board(args)
         board = stack.enter_context(Board.open(args.port, args.baud, virtual))
-        _session(args, board, sink, args.scale or own_scale, web).run(stopping)
+        _session(args, board, sink, terminal, args.scale or own_scale, web).run(stopping)
     return 0

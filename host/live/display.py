@@ -1,18 +1,17 @@
 """What `monitor` shows: a line for each event and, on a terminal, a panel that is redrawn."""
 
 import math
-import os
 import time
 from collections import deque
 from collections.abc import Sequence
-from typing import TextIO
 
 import numpy as np
 
 from gridfreq.analysis.summary import reasons
-from gridfreq.common.streams import silence
+from gridfreq.common.rounding import round_up
 from gridfreq.live.board import engine_names
 from gridfreq.live.events import LOCKS, Event, Events
+from gridfreq.live.terminal import Terminal
 from gridfreq.live.timeline import Update
 from gridfreq.model.instrument import Setup
 from gridfreq.model.readings import Readings
@@ -33,12 +32,9 @@ def describe(setup: Setup) -> str:
 
 
 class Display:
-    """A terminal that has gone does not stop the run."""
-
-    def __init__(self, stream: TextIO, setup: Setup, events: Events, redraws: bool = True) -> None:
-        self._stream, self._setup, self._events = stream, setup, events
-        self._redraws = redraws and stream.isatty() and os.environ.get("TERM") != "dumb"
-        self._bars = "▁▂▃▄▅▆▇█" if "utf" in (stream.encoding or "").lower() else "_.-=*^"
+    def __init__(self, terminal: Terminal, setup: Setup, events: Events, redraws: bool = True) -> None:
+        self._terminal, self._setup, self._events, self._redraws = terminal, setup, events, redraws
+        self._bars = "▁▂▃▄▅▆▇█" if terminal.has_unicode else "_.-=*^"
         self._lines_drawn = 0
         self._drawn_at = -math.inf
         self._unshown: list[Readings] = []
@@ -54,7 +50,7 @@ class Display:
                 self.say(f"{max(event.start_s, 0):.2f} s: {event.text}")
             elif event.ending:
                 self.say(f"{max(event.last_s, 0):.2f} s: {event.ending}")
-        if self._redraws:
+        if self._redraws and self._terminal.redraws and not self._terminal.behind:
             self._unshown.append(update.readings)
             if time.monotonic() > self._drawn_at + _REDRAW_S:
                 readings, self._unshown, self._drawn_at = Readings.join(self._unshown), [], time.monotonic()
@@ -64,10 +60,13 @@ class Display:
         if not readings.valid[-1]:
             return f"  --.---- Hz   invalid: {reasons(readings.reason[-1])}"
         valid = readings[readings.valid]
-        text = f"  {valid.frequency_hz.mean():.4f} Hz   {valid.rocof_hz_s.mean():+.3f} Hz/s"
+        hertz = valid.frequency_hz.mean()
+        bound = round_up(valid.frequency_bound_hz.mean() + abs(hertz - round(hertz, 4)), 4)
+        within = "" if np.isnan(bound) else f" +/-{bound:.4f}"
+        text = f"  {hertz:.4f}{within} Hz  {valid.rocof_hz_s.mean():+.3f} Hz/s"
         if not np.isnan(valid.magnitude_rms[-1]):
-            text += f"   {valid.magnitude_rms[-1]:#.5g} rms at {valid.angle_deg[-1]:+7.2f} deg"
-        return f"{text}   quality {valid.quality[-1]:.3f}"
+            text += f"  {valid.magnitude_rms[-1]:#.5g} rms at {valid.angle_deg[-1]:+7.2f} deg"
+        return f"{text}  quality {valid.quality[-1]:.3f}"
 
     def _history(self, readings: Readings) -> str:
         mark = math.floor(readings.time_s[-1] / _TREND_S)
@@ -97,12 +96,7 @@ class Display:
 
     def _draw(self, lines: list[str], staying: str = "") -> None:
         """Lines are cut to the terminal's width, since one that wrapped could not be redrawn in place."""
-        try:
-            width = (os.get_terminal_size(self._stream.fileno()).columns if lines else 0) or 80
-            erase = f"\r\x1b[{self._lines_drawn}A\x1b[J" if self._lines_drawn else ""
-            self._stream.write(erase + staying + "".join(f"{line[: width - 1]}\n" for line in lines))
-            self._stream.flush()
+        width = self._terminal.width if lines else 0
+        erase = f"\r\x1b[{self._lines_drawn}A\x1b[J" if self._lines_drawn else ""
+        if self._terminal.write(erase + staying + "".join(f"{line[: width - 1]}\n" for line in lines)):
             self._lines_drawn = len(lines)
-        except OSError:
-            self._redraws, self._unshown = False, []
-            silence(self._stream)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from gridfreq.analysis.summary import Summary
+from gridfreq.analysis.summary import WARM_UP_S, Summary
 from gridfreq.live.events import fault_names
 from gridfreq.live.log_files import Ending, Sink
 from gridfreq.live.timeline import Update
@@ -30,9 +30,15 @@ class Log:
     """
 
     def __init__(
-        self, sink: Sink | None, rate_hz: float, nominal_hz: int, origin_utc: int, settings: str = ""
+        self,
+        sink: Sink | None,
+        rate_hz: float,
+        nominal_hz: int,
+        origin_utc: int,
+        settings: str = "",
+        warm_up_s: float = WARM_UP_S,
     ) -> None:
-        self.summary = Summary(nominal_hz, rate_hz)
+        self.summary = Summary(nominal_hz, rate_hz, warm_up_s)
         self.gaps = 0
         self._sink = sink
         self._rate_hz = rate_hz

@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Protocol
 
+from gridfreq.analysis.streaming import settling_s
+from gridfreq.analysis.summary import WARM_UP_S
 from gridfreq.common.stopping import Stopping
 from gridfreq.live.board import Board
 from gridfreq.live.capture import Capture
@@ -82,7 +84,8 @@ class Session:
         self._recorder, self._watchers = recorder, watchers
         self._updates = self._request()
         setup = board.setup
-        self._log = Log(sink, plan.rate_hz, setup.nominal_hz, board.origin_utc, plan.note(setup))
+        warm_up_s = WARM_UP_S + settling_s(setup.designs[plan.engine])
+        self._log = Log(sink, plan.rate_hz, setup.nominal_hz, board.origin_utc, plan.note(setup), warm_up_s)
         self._end_s: float | None = None
         self._left_s = plan.duration_s
         self._failure: WriteFailed | None = None

@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 import sys
+import termios
 from contextlib import nullcontext
 
 import pytest
@@ -53,6 +54,17 @@ def test_under_nohup_the_log_outlives_its_terminal(virtual, tmp_path, start):
     until(lambda: len(rows_of(log)) > before + 20 or process.poll() is not None)
     process.terminate()
     assert process.wait() == 0 and len(rows_of(log)) > before + 20
+
+
+def test_a_terminal_that_is_frozen_does_not_hold_up_the_log(virtual, tmp_path, start):
+    ours, theirs = os.openpty()
+    termios.tcflow(theirs, termios.TCOOFF)
+    flags = "--port", virtual.port, "-o", tmp_path / "log.csv", "--duration", 0.5
+    process = start(*flags, stderr=theirs, env=os.environ | {"TERM": "xterm"})
+    until(lambda: len(rows_of(tmp_path / "log.csv")) >= 24)
+    termios.tcflow(theirs, termios.TCOON)
+    assert process.wait() == 0 and b"rows valid" in os.read(ours, 4096)
+    os.close(ours), os.close(theirs)
 
 
 def test_a_capture_that_fills_the_disk_is_named_and_kept_and_the_log_goes_on(virtual, tmp_path, start):
