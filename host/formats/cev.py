@@ -182,6 +182,7 @@ def _report(heading: Heading, lines: Iterator[str], rate_hz: float | None) -> Re
         return rows.read(first, stop, [kept[k] for k in indices]) * gains[list(indices)]
 
     recording = Recording(f"SEL event report{heading.relay}", channels, rows.spool.rows, read)
+    recording.gaps_may_be_clipping = not rows.malformed and (rows.edited or not rows.mismatched)
     recording.nominal_hz = np.nan_to_num(heading.number("NFREQ"))
     recording.notes.append(
         "a report's waves peak at their RMS value, so they are multiplied by the root of 2"

@@ -174,6 +174,7 @@ def _recording(stream: _Stream, container: str, prefix: str, before: int, rate_h
 
     what = f"Sampled Values in {container}, stream {stream.name}, APPID 0x{stream.publisher.appid:04X}"
     recording = Recording(what, channels, int(order.lengths.sum()), read, ranked=stream.width == 8)
+    recording.gaps_may_be_clipping = False
     recording.set_rate(clock.rate_hz)
     length = int(order.places[-1] + order.lengths[-1])
     recording.segments, recording.duration_s = _segments(order, clock.rate_hz), length / clock.rate_hz

@@ -167,6 +167,13 @@ def test_rows_at_a_loss_or_bad_quality_are_invalid_and_later_ones_keep_their_tim
     assert "IA 1, IN throughout, VB 10" in said(result)
 
 
+def test_bad_quality_on_the_peaks_is_not_taken_for_clipping(save):
+    quality = np.zeros(VALUES.shape, int)
+    quality[1000:1240, 4] = np.abs(VALUES[1000:1240, 4]) > 0.98 * VALUES[:, 4].max()
+    result = measured(save(sv_frames(VALUES, quality=quality)), valid=0.5)
+    assert not valid_between(result, 0.26, 0.3).any() and "clipped" not in said(result)
+
+
 @pytest.mark.parametrize("back", [3, 150, 1200])
 def test_a_count_that_is_stepped_back_is_a_break(save, back):
     numbers = 1500 + np.r_[0:1300, 1300 - back : 2400 - back]
