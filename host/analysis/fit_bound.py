@@ -50,8 +50,8 @@ def _noise(taken: Floats, pull: Floats, residual: Floats, cycles: float) -> floa
     `taken` is an orthonormal basis of what was fitted.
     """
     count, spare = len(residual), len(residual) - taken.shape[1]
-    white = residual @ residual / spare
-    variance = max(white, pull**2 @ residual**2 / max(pull @ pull, 1e-300) * count / spare)
+    white = float(residual @ residual) / spare
+    variance = max(white, float(pull**2 @ residual**2 / (pull @ pull + 1e-300)) * count / spare)
     nearest = np.argsort(np.abs(np.arange(1, count // 2 + 1) - cycles)) + 1
     freedom = 2 * np.cumsum(1 - (np.abs(np.fft.rfft(taken, axis=0)[nearest]) ** 2).sum(axis=1) / count)
     energy = 2 * np.cumsum(np.abs(np.fft.rfft(residual)[nearest]) ** 2) / count
@@ -97,7 +97,7 @@ def _steps(model: Model) -> Changes:
     pairs = [np.column_stack(pair) for pair in zip(model.wave.T, model.slope.T, strict=True)]
     explained = np.zeros(len(model.times))
     for pair, pull, residual in zip(pairs, model.pull.T, model.residual.T, strict=True):
-        pull = pull / max(float(np.linalg.norm(pull)), 1e-50)
+        pull = pull / (np.linalg.norm(pull) + 1e-50)
         taken = np.cumsum(pair[:, :, None] * np.column_stack([model.basis, pull])[:, None], axis=0)
         gram = np.cumsum(pair[:, :, None] * pair[:, None], axis=0) - taken @ taken.transpose(0, 2, 1)
         gram += (1e-9 * (pair**2).sum() + 1e-50) * np.eye(2)

@@ -10,7 +10,8 @@ from gridfreq.conditioning.levels import Levels
 from gridfreq.formats.recording import Recording, chunks
 from gridfreq.model.readings import Floats
 
-_LONGEST_S = 0.01
+_LONGEST_S = 0.007
+"""Less than any half cycle."""
 _MOST_ROWS = 1 << 21
 _NEAR = 0.05
 """Of the whole swing: how near to the rail the wave must be heading."""

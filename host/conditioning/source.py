@@ -199,11 +199,9 @@ class Source:
                 for block in blocks:
                     yield from self._gap(done, first)
                     samples = block if unmixed else block @ self.mix.T
-                    over = (
-                        (np.abs(samples) >= 1).any(axis=1)
-                        if self._overloaded
-                        else np.zeros(len(samples), bool)
-                    )
+                    over = np.zeros(len(samples), bool)
+                    if self._overloaded:
+                        over |= (np.abs(samples) >= 1).any(axis=1)
                     yield np.clip(samples, -1, 1), over
                     done = first = first + len(samples)
         # The resampler stops a few samples short of the file's end, which is no gap.

@@ -15,6 +15,7 @@ _TIME_NAME = re.compile(
     re.IGNORECASE,
 )
 _UNITS = (("", 1), ("milliseconds", 1e-3), ("microseconds", 1e-6), ("nanoseconds", 1e-9))
+_DAYS = ("days, as in a spreadsheet", 86400)
 
 
 def is_counter(values: Floats) -> bool:
@@ -33,7 +34,11 @@ def rises(values: Floats) -> bool:
 def mean_step(values: Floats) -> float:
     """From row to row, across times that repeat, and whatever a few gaps do."""
     values = values[np.isfinite(values)]
-    span = min(max(8, 8 * len(values) // max(1, int((np.diff(values) != 0).sum()))), len(values) - 1)
+    changes = np.flatnonzero(np.diff(values)) + 1
+    if 0 < len(changes) < 8:
+        longest = np.diff([0, *changes, len(values)]).max()
+        return float(np.median(np.diff(values)[changes - 1]) / longest)
+    span = min(max(8, 8 * len(values) // max(1, len(changes))), len(values) - 1)
     return float(np.median(values[span:] - values[:-span])) / span if span > 0 else 0
 
 
@@ -77,7 +82,7 @@ def time_column(columns: list[Channel], head: Floats, stated_rate_hz: float | No
 
 
 def guess_unit(recording: Recording, times: Floats) -> float:
-    """Seconds, unless only a smaller unit makes the waveform's frequency a grid's."""
+    """Seconds, unless only another unit makes the waveform's frequency a grid's."""
     step = mean_step(times) if len(times) > 16 else 0
     if step > 0:
         count = min(len(recording.channels), 16)
@@ -86,7 +91,7 @@ def guess_unit(recording: Recording, times: Floats) -> float:
         found = per_row[purity > 0.1] / step
         # The peak of a spectrum is far out when there is only a cycle or two.
         slack = 0.5 / (len(times) * step)
-        for name, unit in _UNITS:
+        for name, unit in (*_UNITS, _DAYS):
             if (np.abs(found / unit - 55) < 15 + min(slack / unit, 20)).any():
                 if name:
                     recording.refuse_frequency_series()

@@ -103,6 +103,16 @@ def _separator(lines: list[str], width: int) -> str | None:
     return ","
 
 
+def _below_titles(lines: list[str], mark: str | None) -> list[str]:
+    """A spreadsheet's user may have put notes and names over the columns."""
+    numbered = (
+        k
+        for k, line in enumerate(lines[:50])
+        if np.isfinite([*map(text.number, text.cells(line, mark)[:2])]).any()
+    )
+    return lines[next(numbered, 0) :]
+
+
 def _read_ascii(config: Config, path: Path, offset: int, progress: bool) -> _Data:
     width = 2 + len(config.analogs)
     largest = np.array([analog.largest for analog in config.analogs])
@@ -115,9 +125,7 @@ def _read_ascii(config: Config, path: Path, offset: int, progress: bool) -> _Dat
                 continue
             if last is None:
                 mark = _separator(lines[:50], width)
-                # A spreadsheet's user may have put names over the columns.
-                if len(lines) > 1 and all(np.isnan(text.number(x)) for x in text.cells(lines[0], mark)[:2]):
-                    del lines[0]
+                lines = _below_titles(lines, mark)
             comma = mark != "," and any("," in line for line in lines)
             rows, last = text.parse_rows(lines, mark, range(width), comma), lines[-1]
             values = rows[:, 2:]

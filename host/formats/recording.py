@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gridfreq.model.errors import InputError
 from gridfreq.model.readings import Floats
@@ -139,22 +140,24 @@ def counted(count: int, noun: str) -> str:
 class Spool:
     """Rows of numbers in a temporary file, so that text is parsed once and memory stays small."""
 
-    def __init__(self, width: int, memory_bytes: int = 1 << 24) -> None:
+    def __init__(self, width: int, memory_bytes: int = 1 << 24, dtype: DTypeLike = np.float64) -> None:
         self.width = width
+        self._dtype = np.dtype(dtype)
+        self._row_bytes = width * self._dtype.itemsize
         self.rows = 0
         self._file = tempfile.SpooledTemporaryFile(memory_bytes)  # noqa: SIM115 (it lives as long as the spool)
         weakref.finalize(self, self._file.close)
 
     def append(self, rows: Floats) -> None:
-        self._file.seek(8 * self.width * self.rows)
-        self._file.write(np.asarray(rows, np.float64).tobytes())
+        self._file.seek(self._row_bytes * self.rows)
+        self._file.write(np.asarray(rows, self._dtype).tobytes())
         self.rows += len(rows)
 
     def read(self, first: int, stop: int, columns: Sequence[int]) -> Floats:
         parts = [np.empty((0, len(columns)))]
         for start, end in chunks(first, min(stop, self.rows), chunk_rows(self.width)):
-            self._file.seek(8 * self.width * start)
-            data = np.frombuffer(self._file.read(8 * self.width * (end - start)))
+            self._file.seek(self._row_bytes * start)
+            data = np.frombuffer(self._file.read(self._row_bytes * (end - start)), self._dtype)
             parts.append(data.reshape(-1, self.width)[:, list(columns)])
         return np.concatenate(parts)
 

@@ -1,11 +1,13 @@
 """The sample rate as an instrument's notes state it, and how far its digits can be trusted."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import pairwise, product
 
+from gridfreq.formats.recording import LOWEST_RATE_HZ
 from gridfreq.formats.text import cells
 
 _RATE = r"sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|scan[ _]?rate|samples[ _]per[ _]second|abtastrate|\bfs\b"
@@ -78,7 +80,9 @@ def _with_values_beside(lines: Sequence[str], delimiter: str | None) -> Iterator
 def find_statements(lines: Sequence[str], delimiter: str | None, decimal_comma: bool) -> list[Statement]:
     """The first rate and the first interval among some lines of notes."""
     first: dict[bool, Statement] = {}
-    for line in _with_values_beside([line[:2000] for line in lines], delimiter):
+    for line in _with_values_beside(
+        [unicodedata.normalize("NFKC", line[:2000]) for line in lines], delimiter
+    ):
         for found in _STATEMENT.finditer(line):
             is_rate, unit = bool(found["rate"]), found["before"] or found["after"] or ""
             if statement := _statement(_digits(found, decimal_comma), unit, is_rate):
@@ -88,13 +92,12 @@ def find_statements(lines: Sequence[str], delimiter: str | None, decimal_comma: 
 
 def most_precise(statements: Sequence[Statement], warnings: list[str]) -> Statement:
     """Adds a warning for each of the others that is further from it than rounding explains."""
-    best = min(statements, key=lambda statement: statement.doubt)
+    best = min(statements, key=lambda statement: (statement.rate_hz < LOWEST_RATE_HZ, statement.doubt))
     for other in statements:
         # Some instruments cut digits off, which doubles the error.
         if abs(other.rate_hz / best.rate_hz - 1) > 2 * (other.doubt + best.doubt) + 1e-6:
             warnings.append(
-                f"{other.words} disagrees with {best.words}, which has more digits and is used; "
-                "--sample-rate overrides both"
+                f"{other.words} disagrees with {best.words}, which is used; --sample-rate overrides both"
             )
     return best
 
@@ -114,6 +117,9 @@ def settled(statements: Sequence[Statement], warnings: list[str]) -> Statement:
     if confirmed or neat or best.doubt > 0.05:
         return replace(best, doubt=0)
     usual = _usual_rates(best.rate_hz / (1 + best.doubt), best.rate_hz / (1 - best.doubt))
+    # So is a round interval, such as 150 us, that no usual rate could have been rounded to.
+    if not usual and abs(float(f"{1 / best.rate_hz:.2g}") * best.rate_hz - 1) < 1e-12:
+        return replace(best, doubt=0)
     taken = replace(best, rate_hz=usual.pop()) if len(usual) == 1 else best
     if best.doubt > _HARMLESS:
         warnings.append(

@@ -22,7 +22,8 @@ _ERROR_CELL = re.compile(r"\s*#(N/A|DIV/0!|[A-Z]{3,5}[!?])")
 _ABSENT = re.compile(r"|-+|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
 _UNREADABLE = "is not a recording that gridfreq can read"
 _CLOCK = re.compile(
-    r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ]+|[\d./-]{6,10}[T ]+)?"
+    r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ]+|[\d./-]{6,10}[T ]+"
+    r"|(?:\d\d?[ .-]+[^\W\d]{3,9}|[^\W\d]{3,9}\.? \d\d?)[ .,-]+\d{2,4},? +)?"
     r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:([AP])M|Z|UTC|[+-]\d\d:?\d\d)?"
 )
 _UNIT_IN_NAME = re.compile(

@@ -27,6 +27,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNIT = re.compile(r"(?<=\d) ?([kmuμn]?)[sVA]$")
+_ACCOUNTING = re.compile(r"\((\d[\d,. ]*)\)|(\d[\d,. ]*)-")
+"""Negative numbers as a spreadsheet may show them."""
 _PADDING = "\0\x1a\ufeff"
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*+$')
 _CLOSE_QUOTE = re.compile(r'(?:[^"]|"")*+" *(?:[,;\t| ]|$)')
@@ -162,6 +164,8 @@ def number(cell: str, decimal_comma: bool = False) -> float:
             pass
     text = unicodedata.normalize("NFKC", cell).strip().lstrip("'").replace("\u2212", "-")
     size = 1.0
+    if negative := _ACCOUNTING.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     if unit := _UNIT.search(text):
         text, size = text[: unit.start()], SI_PREFIXES.get(unit[1], 1)
     grouped = _GROUPED.fullmatch(text)

@@ -148,6 +148,12 @@ def test_ascii_data_with_other_separators(cfg, mark, config_too):
     assert not result.warnings
 
 
+def test_titles_above_ascii_data_are_no_samples(cfg):
+    data = write_comtrade(cfg, waves(seconds())).with_suffix(".dat")
+    data.write_bytes(b"# Exported: 2024-03-01\nn,t,Va,Vb,Vc,trip\n" + data.read_bytes())
+    assert not measured(cfg).warnings
+
+
 @pytest.mark.parametrize("suffix", [".cfg", ".cff"])
 @pytest.mark.parametrize(("encoding", "word"), [("shift-jis", "母線"), ("euc-kr", "모선"), ("cp866", "шина")])
 def test_an_encoding_may_be_named(cfg, encoding, word, suffix):

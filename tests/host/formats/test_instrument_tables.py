@@ -259,8 +259,17 @@ def test_statements_that_disagree_get_a_warning(save):
 
 
 def test_a_rounded_interval_alone_gets_a_warning(save):
-    result = measured(save(["Sample Interval,1.56e-04", "CH1", *bare(6400)]), valid=0.75)
+    path = save(["Sample Interval,1.56e-04", "CH1", *bare(6400)])
+    result = gridfreq.measure(path, raw=True)
     assert "may be rounded" in said(result)
+    assert np.median(result.frequency_hz) == pytest.approx(49.7, abs=0.001)
+    assert result.frequency_bound_hz.min() > 49.7 * 0.005 / 1.56
+    assert not measured(path, valid=0.75, sample_rate_hz=6400).warnings
+
+
+@pytest.mark.parametrize("interval", ["0.000150", "1.5e-4", "0.000120", "0.0003", "0.000160"])
+def test_a_round_interval_is_exact(save, interval):
+    assert not measured(save([f"dt = {interval}", *bare(1 / float(interval))]), valid=0.75).warnings
 
 
 def test_times_win_over_notes_unless_the_rate_is_asked_for(save):
@@ -315,6 +324,7 @@ WHOLE_SECONDS = {
     "local date": lambda s: f"01/03/2024 10:00:{s:02}",
     "midnight": lambda s: f"{(23 + (58 + s) // 60) % 24}:{(59 + (58 + s) // 60) % 60:02}:{(58 + s) % 60:02}",
     "Unix": lambda s: f"{1709287200 + s}",
+    "spreadsheet days": lambda s: f"{45352.4 + s / 86400:.10f}",
     "count": str,
 }
 
@@ -325,7 +335,7 @@ def test_times_in_whole_seconds(save, form, rate, start_s, length):
     times = seconds(rate, length)
     stamps = [WHOLE_SECONDS[form](int(time + start_s + 1e-9)) for time in times]
     result = measured(save(["timestamp,v", *table_lines(stamps, waves(times, 1), time_format="{}")]))
-    assert result.source.duration_s == pytest.approx(length)
+    assert result.source.duration_s == pytest.approx(length, rel=1e-4)
 
 
 def test_whole_seconds_that_tell_no_rate_are_refused(save):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -71,6 +73,13 @@ LAYOUTS = {
     ],
     "stated rate": ["# Sample rate: 2 kHz", *BARE],
     "through midnight": ["time,v", *(f"{clock(t)},{x}" for t, x in zip(TIMES, BARE, strict=True))],
+    "months by name": [
+        "time,v",
+        *(f"6 May 2024 07:08:{t + 9:09.6f},{x}" for t, x in zip(TIMES, BARE, strict=True)),
+    ],
+    "negatives in brackets": ["t,v", *(re.sub(r"-(.*)", r"(\1)", line) for line in LINES)],
+    "trailing minus": ["t,v", *(re.sub(r"-(.*)", r"\1-", line) for line in LINES)],
+    "no-break spaces in a note": ["Sample\xa0rate:\xa02\u202f000\xa0Hz", *BARE],
     "dates": ["time,v", *(f"2024-05-06T07:08:{t + 9:09.6f}Z,{x}" for t, x in zip(TIMES, BARE, strict=True))],
 }
 
