@@ -13,6 +13,7 @@ from gridfreq.hdl.arithmetic import DSP_BLOCKS
 from gridfreq.hdl.indicators import FAULT_HOLD_S, LEDS, FaultDisplay
 from gridfreq.hdl.link.framing import Framer
 from gridfreq.hdl.link.port import Port
+from gridfreq.hdl.link.relay_writer import RelayWriter
 from gridfreq.hdl.microcode import assemble
 from gridfreq.hdl.pipelined.instrument import PipelinedInstrument
 from gridfreq.hdl.pps import PulseTimer
@@ -22,12 +23,18 @@ from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import SAMPLE_BITS
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.link import INJECTION_TIMEOUT_S, LONGEST_FRAME_WORDS, Command, Settings, Status
-from gridfreq.model.instrument.program import InstrumentInputs, InstrumentProgram
+from gridfreq.model.instrument.program import InstrumentInputs, InstrumentProgram, Request
+from gridfreq.model.instrument.relay import MAX_STAGES
 from gridfreq.model.instrument.timebase import Lock, trim_word
 from gridfreq.model.kernel.tracer import trace
 
 _HANDOVER_CLOCKS = 4
 """From the end of one step to the start of the next, with a margin."""
+_REQUESTS = {
+    Command.IDENTIFY: Request.IDENTITY,
+    Command.READ_RELAY: Request.RELAY_SETTINGS,
+    Command.RESET_RELAY: Request.RELAY_RESET,
+}
 
 
 def _overhead_clocks(program: InstrumentProgram) -> int:
@@ -44,7 +51,8 @@ class Instrument(wiring.Component):
     """ADC, engines, time base, relay, serial link and LEDs, with no vendor cell.
 
     `rx` and `pps` may change at any time. `trips` has a bit for each relay stage, high while it is
-    tripped, and is 0 while the host injects samples. `clocks_per_sample` is the worst case.
+    tripped, and is 0 while the host injects samples. `clocks_per_sample` is the worst case. A relay that
+    a host can change has the bits of all `MAX_STAGES`.
 
     The pins do the same in either `architecture`, so a host cannot tell them apart.
     """
@@ -57,10 +65,17 @@ class Instrument(wiring.Component):
         if program.longest_frame > LONGEST_FRAME_WORDS:
             raise DesignError("the engines have too many settings to fit in the identity frame")
         self.processor: Processor | PipelinedInstrument
+        writable = program.relay.table if program.relay and setup.changeable_relay else None
         if architecture == "shared":
-            self.processor, self.dsp_blocks = Processor(program, InstrumentInputs), DSP_BLOCKS
+            self.processor = Processor(program, InstrumentInputs, writable=writable)
+            self.dsp_blocks, self.history_words = DSP_BLOCKS, self.processor.history_words
         else:
-            self.processor = PipelinedInstrument(setup.designs, program)
+            if setup.relay and setup.designs[0].rocof_window_s:
+                raise DesignError(
+                    "a pipelined engine with a ROCOF window would keep the relay waiting: "
+                    "give the relay's stage the window, or choose the shared architecture"
+                )
+            self.processor = PipelinedInstrument(setup.designs, program, writable)
             self.dsp_blocks = self.processor.dsp_blocks
         self.clocks_per_sample = self.processor.clocks_per_sample + _overhead_clocks(program)
         period = math.floor(setup.clock_hz / setup.sample_rate_hz)
@@ -72,13 +87,14 @@ class Instrument(wiring.Component):
             )
         self.port = Port(setup.clocks_a_bit, program.longest_frame)
         self.controller = create_controller(setup.adc, setup.clock_hz, setup.sample_rate_hz, setup.phases)
+        stages = MAX_STAGES if setup.changeable_relay else len(setup.relay.stages) if setup.relay else 0
         super().__init__(
             {
                 "adc": Out(PINS),
                 "rx": In(1, init=1),
                 "tx": Out(1, init=1),
                 "pps": In(1),
-                "trips": Out(len(setup.relay.stages) if setup.relay else 0),
+                "trips": Out(stages),
                 "leds": Out(LEDS),
             }
         )
@@ -97,6 +113,7 @@ class Instrument(wiring.Component):
         strobe = samples.valid & ~waiting
         self._obey(m, strobe, restart, injecting)
         self._feed(m, strobe, restart, injecting)
+        self._set_relay(m)
         self._time(m, strobe)
         self._show(m, strobe, restart, injecting)
         return m
@@ -107,12 +124,12 @@ class Instrument(wiring.Component):
         kind, arguments = commands.payload.kind, commands.payload.arguments
         settings = Signal(Settings.BITS, init=Settings.word(setup.designs[0].cycle))
         trim = Signal(signed(SAMPLE_BITS), init=trim_word(setup.trim_ppm))
-        identify = Signal()
+        requests = Signal(len(Request))
         m.d.comb += [step.payload.settings.eq(settings), step.payload.trim.eq(trim)]
-        m.d.comb += step.payload.identify.eq(identify)
+        m.d.comb += step.payload.identify.eq(requests)
         m.d.sync += restart.eq(0)
         with m.If(step.ready):
-            m.d.sync += identify.eq(0)
+            m.d.sync += requests.eq(0)
 
         patience = round(INJECTION_TIMEOUT_S * setup.sample_rate_hz)
         unheard = Signal(range(patience + 1))
@@ -130,10 +147,11 @@ class Instrument(wiring.Component):
             with m.Switch(kind):
                 with m.Case(Command.TRIM):
                     m.d.sync += trim.eq(arguments[0])
-                with m.Case(Command.IDENTIFY):
-                    m.d.sync += identify.eq(1)
+                for command, request in _REQUESTS.items():
+                    with m.Case(command):
+                        m.d.sync += requests.eq(requests | int(request))
                 with m.Case(Command.INJECT):
-                    m.d.sync += [injecting.eq(1), restart.eq(1), identify.eq(0)]
+                    m.d.sync += [injecting.eq(1), restart.eq(1), requests.eq(0)]
                 with m.Case(Command.LIVE):
                     go_live()
         with m.Elif(unheard == patience):
@@ -172,6 +190,20 @@ class Instrument(wiring.Component):
             m.d.comb += step.payload[name].eq(copy)
             with m.If(~step.valid):
                 m.d.sync += copy.eq(source)
+
+    def _set_relay(self, m: Module) -> None:
+        """The writer is outside the processor's reset, so settings outlast an injection."""
+        if self.setup.changeable_relay:
+            commands, processor = self.port.commands, self.processor
+            m.submodules.relay_writer = writer = RelayWriter()
+            m.d.comb += [
+                writer.write.eq(
+                    commands.valid & commands.ready & (commands.payload.kind == Command.WRITE_RELAY)
+                ),
+                writer.arguments.eq(commands.payload.arguments),
+                processor.change.eq(writer.change),
+                processor.i.payload.bank.eq(writer.bank),
+            ]
 
     def _time(self, m: Module, strobe: Value) -> None:
         if self.setup.pps:

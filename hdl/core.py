@@ -18,7 +18,7 @@ from gridfreq.model.formats import MEASUREMENT_FORMATS, SAMPLE_FORMATS, Sample
 from gridfreq.model.formats import MEASUREMENT_WORDS as MEASUREMENT_WORDS
 from gridfreq.model.formats import SAMPLE_BITS as SAMPLE_BITS
 from gridfreq.model.instrument.protected import ProtectedMeterProgram
-from gridfreq.model.instrument.relay import RelayInputs, RelayProgram, RelaySettings
+from gridfreq.model.instrument.relay import RELAY_WORDS, MeasuredRelayProgram, RelaySettings
 
 SAMPLE = layout_of(SAMPLE_FORMATS)
 MEASUREMENT = layout_of(MEASUREMENT_FORMATS)
@@ -26,6 +26,14 @@ MEASUREMENT = layout_of(MEASUREMENT_FORMATS)
 
 def _with(layout: data.StructLayout, **fields: Any) -> data.StructLayout:
     return data.StructLayout({**layout.members, **fields})
+
+
+def _unlatching(takes: data.StructLayout, relay: RelaySettings) -> data.StructLayout:
+    return _with(takes, unlatch=1) if relay.latches else takes
+
+
+def _relay_fields(relay: RelaySettings, blocked: bool) -> dict[str, int]:
+    return dict.fromkeys(RELAY_WORDS[: 1 + blocked], len(relay.stages))
 
 
 def _streams(takes: data.StructLayout, gives: data.StructLayout) -> dict[str, wiring.Member]:
@@ -103,8 +111,9 @@ class Core(Block):
     stage its own hardware, with `multipliers` for each filter, and has a `pipeline` in place of a
     `processor`.
 
-    A `relay` adds the field `trips`, a bit for each stage, to every measurement. `least_clock_hz` keeps up
-    with the sample rate, for all meters.
+    A `relay` adds the field `trips`, a bit for each stage, to every measurement, and with `blocked` a field
+    of that name too. If a stage latches, each sample has the field `unlatch`, which resets it.
+    `least_clock_hz` keeps up with the sample rate, for all meters.
     """
 
     def __init__(
@@ -115,23 +124,29 @@ class Core(Block):
         meters: int = 1,
         relay: RelaySettings | None = None,
         multipliers: int = 1,
+        blocked: bool = False,
     ) -> None:
         self._MustUse__silence = True  # a refusal is one message, with no warning of an unused component
         check_architecture(architecture)
         self.design, self.architecture, self.relay = design, architecture, relay
-        gives = MEASUREMENT if relay is None else _with(MEASUREMENT, trips=len(relay.stages))
+        takes, gives = SAMPLE, MEASUREMENT
+        if relay is not None:
+            takes, gives = _unlatching(takes, relay), _with(gives, **_relay_fields(relay, blocked))
         if architecture == "shared":
             if multipliers != 1:
                 raise DesignError("the shared architecture has one multiplier: for more, choose pipelined")
-            program = MeterProgram(design) if relay is None else ProtectedMeterProgram(design, relay)
-            super().__init__(program, Sample, SAMPLE, gives, meters=meters)
+            if relay is None:
+                super().__init__(MeterProgram(design), Sample, takes, gives, meters=meters)
+            else:
+                program = ProtectedMeterProgram(design, relay, blocked)
+                super().__init__(program, program.inputs, takes, gives, meters=meters)
         else:
             if meters != 1:
                 raise DesignError("a pipelined core has one meter: for more, choose the shared architecture")
             self.pipeline = pipeline = create_pipeline(design, multipliers, relay)
             self.meters, self.reset_clocks = 1, pipeline.reset_clocks
             self.latency, self.clocks_per_sample = pipeline.latency, pipeline.clocks_per_sample
-            wiring.Component.__init__(self, _streams(SAMPLE, gives))
+            wiring.Component.__init__(self, _streams(takes, gives))
         check_clock(self.clocks_per_sample * design.sample_rate_hz, meters)
         self.least_clock_hz = self.clocks_per_sample * design.sample_rate_hz * meters
 
@@ -141,15 +156,22 @@ class Core(Block):
         m = Module()
         m.submodules.pipeline = self.pipeline
         wiring.connect(m, wiring.flipped(self.i), self.pipeline.i)
-        wiring.connect(m, self.pipeline.o, wiring.flipped(self.o))
+        results = self.pipeline.o
+        m.d.comb += [self.o.valid.eq(results.valid), results.ready.eq(self.o.ready)]
+        m.d.comb += [self.o.payload[name].eq(results.payload[name]) for name, _ in self.o.payload.shape()]
         return m
 
 
 class RelayCore(Block):
-    """The relay: a `MEASUREMENT` in, a bit for each stage out. `meters` is as in `Block`."""
+    """The relay: a `MEASUREMENT` in, a bit for each stage out. `meters` and `blocked` are as in `Core`.
 
-    def __init__(self, settings: RelaySettings, sample_rate_hz: float, *, meters: int = 1) -> None:
-        trips = data.StructLayout({"trips": len(settings.stages)})
-        super().__init__(
-            RelayProgram(settings, sample_rate_hz), RelayInputs, MEASUREMENT, trips, meters=meters
-        )
+    If a stage latches, the input has the field `unlatch` too.
+    """
+
+    def __init__(
+        self, settings: RelaySettings, sample_rate_hz: float, *, meters: int = 1, blocked: bool = False
+    ) -> None:
+        gives = _relay_fields(settings, blocked)
+        program = MeasuredRelayProgram(settings, sample_rate_hz, len(gives))
+        takes = _unlatching(MEASUREMENT, settings)
+        super().__init__(program, program.inputs, takes, data.StructLayout(gives), meters=meters)

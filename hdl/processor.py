@@ -12,10 +12,10 @@ from amaranth.lib.wiring import In, Out
 from gridfreq.hdl.arithmetic import WORD, Divider, MultiplyAccumulate, Shifter
 from gridfreq.hdl.meters import Turns, first_word
 from gridfreq.hdl.microcode import Opcode, assemble
-from gridfreq.hdl.storage import Histories, History, Tables, padded_depth, rom
+from gridfreq.hdl.storage import Histories, History, Tables, padded_depth, rom, table_change
 from gridfreq.hdl.sums import Terms
 from gridfreq.model.errors import DesignError
-from gridfreq.model.kernel.primitives import WORD_BITS
+from gridfreq.model.kernel.primitives import WORD_BITS, Table
 from gridfreq.model.kernel.tracer import trace
 
 _FOLDED = Opcode.SYMMETRIC, Opcode.ANTISYMMETRIC
@@ -34,9 +34,12 @@ class Processor(wiring.Component):
 
     With `meters` above 1 it keeps that many copies of the program's state and delay lines, and the
     payload's last field, `meter`, says which a step is for. That must be below `meters`.
+
+    A `writable` table of the program can be changed through the port `change`, between steps. Reset
+    leaves it as it is.
     """
 
-    def __init__(self, source: Any, inputs: type, *, meters: int = 1) -> None:
+    def __init__(self, source: Any, inputs: type, *, meters: int = 1, writable: Table | None = None) -> None:
         self.program, self.meters = trace(source, inputs), meters
         self.microcode = code = assemble(self.program, meters)
         self._registers = len(code.constants) + code.own_registers * meters
@@ -53,7 +56,11 @@ class Processor(wiring.Component):
                 raise DesignError("with many meters, no input may be named meter: that is the tag")
             fields["meter"] = range(meters)
         payload = data.StructLayout(fields)
-        super().__init__({"i": In(stream.Signature(payload)), "o": Out(stream.Signature(WORD))})
+        ports = {"i": In(stream.Signature(payload)), "o": Out(stream.Signature(WORD))}
+        self.writable_from = None if writable is None else code.table_addresses[writable.values]
+        super().__init__(
+            ports | ({} if writable is None else {"change": In(table_change(len(writable.values)))})
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -255,7 +262,12 @@ class _Execute:
         return multiplier
 
     def _tables(self) -> Tables:
-        self.m.submodules.constants = tables = Tables(self.processor.microcode.tables)
+        processor, first = self.processor, self.processor.writable_from
+        self.m.submodules.constants = tables = Tables(processor.microcode.tables, writable=first is not None)
+        if first is not None:
+            given, change = processor.change, tables.change
+            self.m.d.comb += [change.write.eq(given.write), change.word.eq(given.word)]
+            self.m.d.comb += change.place.eq(given.place + first)
         self.m.d.comb += tables.address.eq(self._sum)
         self._reads_from(Opcode.LOOKUP, tables.read_data)
         return tables

@@ -15,7 +15,8 @@ from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.readings import Reason
 
 INTERFACE_VERSION = 3
-"""Each version has the ports of those before it. 2 added the meters' and the relay's, and 3 the bounds."""
+"""Each version has the ports of those before it. 2 added the meters' and the relay's, 3 the bounds,
+`o_blocked` and `i_unlatch`."""
 
 _SHEET = """\
 {name}: power-system frequency, ROCOF and phasor.
@@ -52,6 +53,10 @@ _RELAY = """\
 {stages}
   trips            the latest o_trips, held whatever o_valid and o_ready do; 0 after reset{whose}
 """
+_RELAY_OPTIONS = {
+    "blocked": "  o_blocked        bit k is 1 while stage k cannot judge\n",
+    "unlatch": "  i_unlatch        1 with a sample to reset the latched trips\n",
+}
 
 
 class _PlainPorts(wiring.Component):
@@ -85,8 +90,12 @@ def _extensions(core: Core) -> str:
     text = _METERS.format(core=core) if core.meters > 1 else ""
     if core.relay:
         stages = [f"{'':19}{bit}: {stage}" for bit, stage in enumerate(core.relay.stages)]
-        whose = f"\n{'':19}bit {len(stages)} * m + k is stage k of meter m" if core.meters > 1 else ""
+        stages.append(f"{'':19}all the settings: {core.relay}")
+        count = len(core.relay.stages)
+        whose = f"\n{'':19}bit {count} * m + k is stage k of meter m" if core.meters > 1 else ""
         text += _RELAY.format(stages="\n".join(stages), whose=whose)
+        ports = core.i.payload.shape().members | core.o.payload.shape().members
+        text += "".join(line for name, line in _RELAY_OPTIONS.items() if name in ports)
     return text
 
 
@@ -105,9 +114,10 @@ def standalone_verilog(
     relay: RelaySettings | None = None,
     architecture: str = "shared",
     multipliers: int = 1,
+    blocked: bool = False,
 ) -> str:
     check_module_name(name)
-    core = Core(design, architecture, meters=meters, relay=relay, multipliers=multipliers)
+    core = Core(design, architecture, meters=meters, relay=relay, multipliers=multipliers, blocked=blocked)
     sheet = _SHEET.format(
         name=name,
         version=INTERFACE_VERSION,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from amaranth import Module, Mux, Signal, Value
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
@@ -129,16 +129,34 @@ class Histories(History):
         return address
 
 
-class Tables(wiring.Component):
-    """Constants in block RAM; read data follows in the next clock."""
+def table_change(words: int) -> data.StructLayout:
+    """While `write` is 1, `word` goes to `place` in a table of so many."""
+    return data.StructLayout({"write": 1, "place": range(words), "word": WORD})
 
-    def __init__(self, values: Sequence[int]) -> None:
-        self._values = values
-        super().__init__({"address": In(range(len(values) + 1)), "read_data": Out(WORD)})
+
+class Tables(wiring.Component):
+    """Constants in block RAM; read data follows in the next clock.
+
+    If `writable`, a word can be replaced. Nothing is read in that clock.
+    """
+
+    def __init__(self, values: Sequence[int], writable: bool = False) -> None:
+        self._values, self._writable = values, writable
+        ports = {"address": In(range(len(values) + 1)), "read_data": Out(WORD)}
+        super().__init__(ports | ({"change": In(table_change(len(values)))} if writable else {}))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.tables = memory = rom(self._values, WORD.width)
         reader = memory.read_port()
         m.d.comb += [reader.addr.eq(self.address), self.read_data.eq(reader.data)]
+        if self._writable:
+            writer, change = memory.write_port(), self.change
+            m.d.comb += [
+                writer.addr.eq(change.place),
+                writer.data.eq(change.word),
+                writer.en.eq(change.write),
+            ]
+            # Saying so spares the logic that would settle a read and a write of one address.
+            m.d.comb += reader.en.eq(~change.write)
         return m

@@ -38,6 +38,8 @@ class Microcode:
     last_constants: list[int] = field(default_factory=list)
     """The last registers, which only the operand `b` names."""
     tables: list[int] = field(default_factory=list)
+    table_addresses: dict[tuple[int, ...], int] = field(default_factory=dict)
+    """Where each run of words starts in `tables`."""
     opcodes: set[Opcode] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -85,6 +87,7 @@ def assemble(program: Program, meters: int = 1) -> Microcode:
         body.longest_count,
         registers.last_constants,
         body.tables,
+        body.addresses,
     )
     in_all = code.registers + code.own_registers * (meters - 1)
     limits.check_size("registers", in_all, limits.MOST_REGISTERS, meters)

@@ -67,7 +67,7 @@ class Selection:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._reads = Counter(arg for item in walk(program.body) for arg in item.args)
-        self._addresses: dict[tuple[int, ...], int] = {}
+        self.addresses: dict[tuple[int, ...], int] = {}
         self._folds = self._worth_folding()
         self.tables: list[int] = []
         self.longest_count = 1
@@ -85,7 +85,7 @@ class Selection:
         return saved >= _WORTH_FOLDING or any(kind == "correlate" for kind, _ in terms)
 
     def _table(self, values: Sequence[int]) -> int:
-        address = self._addresses.setdefault(tuple(values), len(self.tables))
+        address = self.addresses.setdefault(tuple(values), len(self.tables))
         if address == len(self.tables):
             self.tables += values
         return address

@@ -14,6 +14,7 @@ from gridfreq.hdl.processor import Processor
 from gridfreq.model.design import Design
 from gridfreq.model.formats import BOUNDED_WORDS
 from gridfreq.model.instrument.program import InstrumentInputs, InstrumentProgram, measured_field
+from gridfreq.model.kernel import Table
 
 _HANDOVER_CLOCKS = 2
 """From a sample to the cores, and from their measurements to the processor."""
@@ -25,15 +26,18 @@ class PipelinedInstrument(wiring.Component):
     A report must describe the sample that it is sent after, so the next sample waits for both.
     """
 
-    def __init__(self, designs: Sequence[Design], program: InstrumentProgram) -> None:
+    def __init__(
+        self, designs: Sequence[Design], program: InstrumentProgram, writable: Table | None = None
+    ) -> None:
         self._cores = [create_pipeline(design) for design in designs]
-        self._processor = processor = Processor(program, program.inputs)
+        self._processor = processor = Processor(program, program.inputs, writable=writable)
         measuring = max(core.latency for core in self._cores) + _HANDOVER_CLOCKS
         self.clocks_per_sample = measuring + processor.clocks_per_sample
         self.reset_clocks = max(processor.reset_clocks, *(core.reset_clocks for core in self._cores))
         self.dsp_blocks = DSP_BLOCKS + sum(core.dsp_blocks for core in self._cores)
         payload = data.StructLayout({field.name: WORD for field in fields(InstrumentInputs)})
-        super().__init__({"i": In(stream.Signature(payload)), "o": Out(stream.Signature(WORD))})
+        ports = {"i": In(stream.Signature(payload)), "o": Out(stream.Signature(WORD))}
+        super().__init__(ports | ({} if writable is None else {"change": In(processor.change.shape())}))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -53,5 +57,7 @@ class PipelinedInstrument(wiring.Component):
             step.valid.eq(Cat(core.o.valid for core in self._cores).all()),
             self.i.ready.eq(step.ready),
         ]
+        if processor.writable_from is not None:
+            m.d.comb += processor.change.eq(self.change)
         wiring.connect(m, processor.o, wiring.flipped(self.o))
         return m

@@ -10,7 +10,6 @@ from amaranth.lib.wiring import In, Out
 from gridfreq.hdl.pipelined.plumbing import Queue, Throttle
 from gridfreq.hdl.pipelined.stages import Formats
 from gridfreq.hdl.shapes import layout_of
-from gridfreq.model.formats import SAMPLE_FORMATS
 
 
 def clocks_through(*stages: Any) -> int:
@@ -38,7 +37,7 @@ class Pipeline(wiring.Component):
         self.reset_clocks = max(stage.reset_clocks for stage in stages.values())
         self.dsp_blocks = sum(stage.dsp_blocks for stage in stages.values())
         """Of 18 by 18 bits."""
-        samples, measurements = layout_of(SAMPLE_FORMATS), layout_of(results)
+        samples, measurements = stages["front"].i.payload.shape(), layout_of(results)
         super().__init__({"i": In(stream.Signature(samples)), "o": Out(stream.Signature(measurements))})
 
     def queue_beside(self, shape: Any, *names: str) -> Queue:

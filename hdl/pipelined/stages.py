@@ -46,16 +46,22 @@ class Engine:
         self.channels = CHANNELS[: len(self.front.channels)]
         self.wave = {"fault": FLAG} | dict.fromkeys(self.channels, channel_format(design))
         """What the first stage gives. The last needs it too, for the quality index and the level."""
-        self.results = MEASUREMENT_FORMATS | ({"trips": UQ(len(relay.stages), 0)} if relay else {})
+        self._for_relay = {"unlatch": FLAG} if relay and relay.latches else {}
+        self.wave |= self._for_relay
+        self._unlatch = 0
+        bits = dict.fromkeys(("trips", "blocked"), UQ(len(relay.stages), 0)) if relay else {}
+        self.results, self._stages = MEASUREMENT_FORMATS | bits, (1 << len(relay.stages)) - 1 if relay else 0
 
     def first_stage(self) -> Logic:
-        return stage(self.to_wave, SAMPLE_FORMATS, self.wave)
+        return stage(self.to_wave, SAMPLE_FORMATS | self._for_relay, self.wave)
 
-    def to_wave(self, a: Fixed, b: Fixed, c: Fixed, fault: Fixed) -> tuple[Fixed, ...]:
-        return fault, *self.front.vector(a.word, b.word, c.word)
+    def to_wave(self, a: Fixed, b: Fixed, c: Fixed, fault: Fixed, *unlatch: Fixed) -> tuple[Fixed, ...]:
+        return fault, *self.front.vector(a.word, b.word, c.word), *unlatch
 
     def keep(self, wave: Sequence[Fixed]) -> None:
-        self.front.keep(wave[1:], wave[0].word)
+        self.front.keep(wave[1 : 1 + len(self.channels)], wave[0].word)
+        if self._for_relay:
+            self._unlatch = wave[-1].word
 
     def supervise(self) -> tuple[Fixed | int, ...]:
         """After the method has reported. Gives the `results`."""
@@ -64,4 +70,5 @@ class Engine:
         words = [getattr(result, name) for name in BOUNDED_WORDS]
         if self._relay is None:
             return tuple(words)
-        return *words, self._relay.step(result.frequency.word, result.rocof.word, result.reason)
+        trips = self._relay.judge(self.meter.prompt, self._unlatch)
+        return *words, trips & self._stages, self._relay.blocked & self._stages

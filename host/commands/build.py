@@ -15,12 +15,13 @@ from gridfreq.boards.instrument import Instrument
 from gridfreq.boards.pins import wire_up
 from gridfreq.boards.rates import RATE_TOLERANCE, at_rate, highest_rate_hz, rates_hz
 from gridfreq.boards.report import NOUNS, REPORT_NAME
+from gridfreq.commands.design_options import add_design_arguments, design_settings
+from gridfreq.commands.relay_options import add_relay_argument, relay_from
 from gridfreq.common.replacing import replacing
 from gridfreq.model.design import ARCHITECTURES, HARDWARE_METHODS, PROFILES, Design
 from gridfreq.model.errors import CheckFailed, DesignError, InputError
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.adc import ADCS, DEFAULT_RATE_HZ
-from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.methods import DEFAULT_METHOD, require_hardware
 
 _LARGEST_SEED = 2**31 - 1
@@ -52,13 +53,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--phases", type=int, choices=(1, 3), default=3, help="default 3")
     add("--sample-rate", type=float, default=DEFAULT_RATE_HZ, metavar="HZ", help=f"default {DEFAULT_RATE_HZ}")
     add("--trim-ppm", type=float, default=0, metavar="PPM", help="how fast the sample clock is known to run")
+    add_design_arguments(parser)
     relay = parser.add_mutually_exclusive_group()
-    relay.add_argument(
-        "--relay",
-        metavar="SETTINGS",
-        help="stages, such as under:48.8:0.1,over:52 (default: two under, one over and one ROCOF stage)",
-    )
+    add_relay_argument(relay, "the settings at power-on (default: two under, one over and one ROCOF stage)")
     relay.add_argument("--no-relay", action="store_true", help="leave the relay out")
+    add("--fixed-relay", action="store_true", help="forbid a host to change the relay's settings")
     add("--no-pps", action="store_true", help="leave the 1PPS input out")
     add("--seed", type=int, default=1, help="of the placer (default 1)")
     add("-o", "--output", type=Path, metavar="DIR", help="default: build/BOARD")
@@ -75,23 +74,41 @@ def _engines(args: argparse.Namespace) -> list[tuple[str, str]]:
     return [(method, args.profile) for method in methods]
 
 
+def _designs(args: argparse.Namespace, rate_hz: float) -> tuple[Design, ...]:
+    """The settings are for every engine, but a window only for the protection tracker if there is one."""
+    engines, settings = _engines(args), design_settings(args)
+    windowed = ("tracker", "protection")
+    others = settings | {"window_s": 0} if windowed in engines else settings
+    return tuple(
+        Design(
+            method,
+            args.nominal,
+            rate_hz,
+            args.phases,
+            profile,
+            **(settings if (method, profile) == windowed else others),
+        )
+        for method, profile in engines
+    )
+
+
 def setup_from(args: argparse.Namespace) -> Setup:
     board = find_board(args.board)
     adc = ADCS[args.adc or board.default_adc]
     rate_hz = adc.sample_rate_hz(board.clock_hz, args.sample_rate)
     if abs(args.sample_rate / rate_hz - 1) > RATE_TOLERANCE:
         adc.check(board.clock_hz, args.sample_rate, args.phases)
-    relay = RelaySettings.default(args.nominal) if args.relay is None else RelaySettings.parse(args.relay)
+    if args.fixed_relay and args.no_relay:
+        raise InputError("--fixed-relay and --no-relay disagree; give one of them")
     return Setup(
-        tuple(
-            Design(method, args.nominal, rate_hz, args.phases, profile) for method, profile in _engines(args)
-        ),
+        _designs(args, rate_hz),
         adc=adc.name,
         clock_hz=board.clock_hz,
         baud=board.baud,
-        relay=None if args.no_relay else relay,
+        relay=None if args.no_relay else relay_from(args.relay, args.nominal),
         pps=not args.no_pps and "pps" in board.pins_with(adc.name),
         trim_ppm=args.trim_ppm,
+        fixed_relay=args.fixed_relay,
     )
 
 

@@ -2,20 +2,16 @@
 
 import argparse
 import sys
-from dataclasses import fields
-from typing import Any
 
 from gridfreq.commands import verilog_blocks
+from gridfreq.commands.design_options import add_design_arguments, design_settings
+from gridfreq.commands.relay_options import add_relay_argument, relay_from
 from gridfreq.common.replacing import replacing
 from gridfreq.hdl.limits import MOST_METERS
 from gridfreq.hdl.standalone import standalone_verilog
 from gridfreq.model.design import ARCHITECTURES, PROFILES, Design
 from gridfreq.model.errors import InputError
-from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.methods import require_hardware
-
-_OWN_FLAGS = ("method", "nominal_hz", "sample_rate_hz", "phases", "profile")
-_SETTINGS = {field.name: field.type for field in fields(Design) if field.name not in _OWN_FLAGS}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,45 +43,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"independent inputs that share the datapath, 1 (default) to {MOST_METERS}",
     )
-    parser.add_argument(
-        "--relay",
-        metavar="SETTINGS",
-        help="include the relay: stages as kind:threshold[:delay[:hysteresis[:supervision]]] with commas "
-        "between them, such as under:48.8:0.1",
-    )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="FIELD=VALUE",
-        help=f"another field of the Design: {', '.join(_SETTINGS)}",
-    )
+    add_relay_argument(parser, "include the relay")
+    parser.add_argument("--blocked-output", action="store_true", help="give the relay the port o_blocked")
+    add_design_arguments(parser)
     verilog_blocks.add_arguments(parser)
-
-
-def _setting(text: str) -> tuple[str, Any]:
-    name, _, value = text.partition("=")
-    kind = _SETTINGS.get(name)
-    if not callable(kind):
-        raise InputError(f"--set {text}: the fields are {', '.join(_SETTINGS)}")
-    try:
-        return name, kind(value)
-    except ValueError:
-        raise InputError(f"--set {text}: {name} takes a {'whole ' * (kind is int)}number") from None
 
 
 def run(args: argparse.Namespace) -> int:
     verilog_blocks.settle_flags(args)
     require_hardware(args.method)
+    if args.blocked_output and args.relay is None:
+        raise InputError("--blocked-output is an output of the relay: give --relay too")
     own = (args.method, args.nominal, args.sample_rate, args.phases, args.profile)
-    design = Design(**dict([*zip(_OWN_FLAGS, own, strict=True), *map(_setting, args.set)]))
+    design = Design(*own, **design_settings(args))
     return _write(args, verilog_blocks.export(args, design) if args.block else _core(args, design))
 
 
 def _core(args: argparse.Namespace, design: Design) -> str:
-    relay = None if args.relay is None else RelaySettings.parse(args.relay)
-    options = {"meters": args.meters, "relay": relay, "multipliers": args.multipliers}
-    return standalone_verilog(design, args.name, architecture=args.architecture or "shared", **options)
+    return standalone_verilog(
+        design,
+        args.name,
+        meters=args.meters,
+        relay=None if args.relay is None else relay_from(args.relay, design.nominal_hz),
+        architecture=args.architecture or "shared",
+        multipliers=args.multipliers,
+        blocked=args.blocked_output,
+    )
 
 
 def _write(args: argparse.Namespace, text: str) -> int:

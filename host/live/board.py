@@ -13,6 +13,8 @@ from gridfreq.model.design import Design
 from gridfreq.model.errors import DesignError, InputError, ToolError
 from gridfreq.model.instrument import Setup, check_trim, link
 from gridfreq.model.instrument.link import Command, Kind, Settings
+from gridfreq.model.instrument.relay_settings import RelaySettings
+from gridfreq.model.instrument.relay_words import from_words, to_words
 from gridfreq.model.instrument.timebase import trim_word
 from gridfreq.model.kernel.machine import Words
 
@@ -24,6 +26,9 @@ VIRTUAL = "virtual"
 
 _REPEAT_S = 0.3
 """A command that has had no effect is sent again after this long."""
+_TRIES, _RESETS = 8, 3
+_BATCH = link.BUFFER_BYTES // (2 * (link.COMMAND_BYTES + link.CRC_BYTES) + 2) - 1
+"""Commands that are sure to fit in the board's buffer, with one more."""
 _GATHER_S = 0.02
 _LINE_SHARE = 0.9
 """Of the line's capacity, the most that a request may fill."""
@@ -49,6 +54,8 @@ class Board:
         self.port = port
         self._baud = baud
         self._virtual = virtual
+        self._version = link.FRAME_VERSION
+        self._relay_written: RelaySettings | None = None
         self.connection, self.setup = self._connect()
         self._timeline = Timeline(self.setup)
 
@@ -91,12 +98,17 @@ class Board:
             raise ToolError(cause) from None
 
     def reconnect(self) -> None:
-        """Try once to open the port again after `LinkLost`, which is raised again if it is too soon."""
+        """Try once to open the port again after `LinkLost`, which is raised again if it is too soon.
+
+        Settings that `set_relay` wrote are written again if the board has lost them.
+        """
         self.require_hope()
         self.connection.close()
         self.connection, setup = self._connect()
         if setup != self.setup:
             raise ToolError(f"{self.port}: the board now holds a different instrument; start again")
+        if self._relay_written:
+            self.set_relay(self._relay_written)
 
     def _connect(self) -> tuple[Connection, Setup]:
         connection = Connection(self.port, self._baud, self._why_gone)
@@ -115,6 +127,7 @@ class Board:
                 connection.send(Command.IDENTIFY)
             for frame in connection.receive():
                 if frame.kind == Kind.IDENTITY:
+                    self._version = frame.version
                     try:
                         return Setup.from_identity(frame.words.tobytes())
                     except DesignError as error:
@@ -127,6 +140,64 @@ class Board:
         if connection.parser.damaged:
             raise LinkLost(f"{self.port}: what arrives at {self._baud} baud is not a gridfreq board's frames")
         raise LinkLost(f"{self.port}: no gridfreq board answers; is it flashed, and is this its UART?")
+
+    def relay_settings(self) -> RelaySettings | None:
+        """Those in force, which need not be the built-in ones of `setup`. None if it has no relay."""
+        if self.setup.relay is None or self._version < link.FRAME_VERSION:
+            return self.setup.relay
+        try:
+            return from_words(self._relay_words(), self.setup.sample_rate_hz)
+        except DesignError as error:
+            raise ToolError(f"{self.port}: {error}") from None
+
+    def set_relay(self, settings: RelaySettings) -> RelaySettings:
+        """Change all the settings at once, until the board loses power. Returns them as read back."""
+        self._require_relay_commands()
+        if self.setup.fixed_relay:
+            raise InputError(f"{self.port}: the board was built with --fixed-relay, so its settings stay")
+        words = to_words(settings, self.setup.sample_rate_hz)
+        tries = 0
+        while self._relay_words() != words:
+            if (tries := tries + 1) > _TRIES:
+                raise LinkLost(f"{self.port}: the line is too poor to set the relay; it keeps its settings")
+            self._write_relay(words)
+        self._relay_written = settings
+        return from_words(words, self.setup.sample_rate_hz)
+
+    def reset_relay(self) -> None:
+        """End the latched trips. A stage whose cause is still there stays tripped."""
+        self._require_relay_commands()
+        # The command has no answer, so it is sent more than once, and then one that has.
+        for _ in range(_RESETS):
+            self.connection.send(Command.RESET_RELAY)
+        self._relay_words()
+
+    def _require_relay_commands(self) -> None:
+        if self.setup.relay is None:
+            raise InputError(f"{self.port}: the board was built with no relay")
+        if self._version < link.FRAME_VERSION:
+            raise InputError(f"{self.port}: this board's relay takes no commands; build and flash it again")
+
+    def _write_relay(self, words: list[int]) -> None:
+        """In batches that the board's buffer holds. A reading of the settings shows that it has taken one."""
+        writes = link.relay_writes(words)
+        for first in range(0, len(writes), _BATCH):
+            if first:
+                self._relay_words()
+            for arguments in writes[first : first + _BATCH]:
+                self.connection.send(Command.WRITE_RELAY, *arguments)
+
+    def _relay_words(self) -> list[int]:
+        self.connection.receive()  # an answer to an earlier request would be out of date
+        started, asked = time.monotonic(), -math.inf
+        while (now := time.monotonic()) < started + PATIENCE_S:
+            if now > asked + _REPEAT_S:
+                asked = now
+                self.connection.send(Command.READ_RELAY)
+            for frame in self.connection.receive():
+                if frame.kind == Kind.RELAY:
+                    return frame.words.tolist()
+        raise LinkLost(f"{self.port}: the board does not send its relay's settings")
 
     def find_engine(self, method: str | None = None, profile: str | None = None) -> int:
         """The number of the first engine that fits what is given."""

@@ -43,6 +43,8 @@ class Kind(enum.IntEnum):
     REPORT = 2
     CAPTURE = 3
     REPLY = 4
+    RELAY = 5
+    """The words of the relay's settings in force."""
 
 
 class Command(enum.IntEnum):
@@ -60,6 +62,12 @@ class Command(enum.IntEnum):
     SAMPLE = 6
     BAD_SAMPLE = 7
     """A sample that is marked as faulty."""
+    READ_RELAY = 8
+    """The board sends a `RELAY` frame."""
+    WRITE_RELAY = 9
+    """One word of the relay's settings: see `relay_writes`."""
+    RESET_RELAY = 10
+    """Latched trips end."""
 
 
 ARGUMENT_BYTES = SAMPLE_BITS // 8
@@ -104,6 +112,26 @@ class Status:
     REASON = Field(8, 8)
     """The `Reason` bits of the first engine, whichever engine is reported."""
     TRIPS = Field(16, 8)
+    BLOCKED = Field(24, 8)
+    """The relay's stages that cannot judge. Frames of version 1 do not say."""
+
+
+class RelayWrite:
+    """The first argument of `WRITE_RELAY`. The other two are the low and the high half of the word."""
+
+    PLACE = Field(0, 7)
+    TAG = Field(7, 16)
+    """The same for all the words of one set, so that those of two sets are never mixed."""
+    HALF = Field(0, 16)
+
+
+def relay_writes(words: Sequence[int]) -> list[tuple[int, int, int]]:
+    """The arguments of the commands that set the relay. It changes when the last has come, all in order."""
+    tag, half = binascii.crc_hqx(np.array(words, "<i4").tobytes(), CRC_SEED), RelayWrite.HALF
+    return [
+        (place | tag << RelayWrite.TAG.shift, half.of(word), half.of(word >> half.span.stop))
+        for place, word in enumerate(words)
+    ]
 
 
 def header(kind: Kind, words: int) -> int:

@@ -1,5 +1,6 @@
 """What the instrument does with each sample: measure, keep time, trip, and choose the frames to send."""
 
+import enum
 from dataclasses import dataclass, make_dataclass
 
 import numpy as np
@@ -18,12 +19,20 @@ from gridfreq.model.instrument.link import (
     header,
 )
 from gridfreq.model.instrument.relay import Relay
+from gridfreq.model.instrument.relay_words import SETTINGS_WORDS
 from gridfreq.model.instrument.setup import Setup
 from gridfreq.model.instrument.timebase import TimeBase
 from gridfreq.model.kernel import Output, Table, emit, wrap
 
 _REPORT = header(Kind.REPORT, len(REPORT_WORDS))
 _REPLY = header(Kind.REPLY, len(REPLY_WORDS))
+_RELAY = header(Kind.RELAY, SETTINGS_WORDS)
+
+
+class Request(enum.IntFlag):
+    IDENTITY = 1
+    RELAY_SETTINGS = 2
+    RELAY_RESET = 4
 
 
 @dataclass
@@ -41,9 +50,11 @@ class InstrumentInputs:
     room: int = 1
     """Not 0 when the transmit buffer can take `most_words` at once and a whole capture frame."""
     identify: int = 0
-    """Not 0 for one sample after the host has asked for the identity."""
+    """The bits of what the host has asked for since the last sample, as `Request` names them."""
     injected: int = 0
     """Not 0 when the sample came from the host."""
+    bank: int = 0
+    """Where the settings in force start in the table of a relay that can be changed."""
 
 
 def measured_field(engine: int, word: str) -> str:
@@ -59,10 +70,14 @@ class _Engines:
         self._meters = [Meter(design) for design in setup.designs]
         self.inputs: type = InstrumentInputs
         self.results = [meter.result for meter in self._meters]
+        self.prompt = self._meters[0].prompt
 
-    def step(self, inputs: InstrumentInputs) -> None:
+    def step_first(self, inputs: InstrumentInputs) -> None:
         self._front.step(inputs.a, inputs.b, inputs.c, inputs.faults)
-        for meter in self._meters:
+        self._meters[0].step(self._front)
+
+    def step_others(self) -> None:
+        for meter in self._meters[1:]:
             meter.step(self._front)
 
 
@@ -71,6 +86,7 @@ class _EnginesElsewhere:
 
     def __init__(self, setup: Setup) -> None:
         self.results = [Measurement() for _ in setup.designs]
+        self.prompt = self.results[0]
         self._words = [
             (result, word, measured_field(engine, word))
             for engine, result in enumerate(self.results)
@@ -79,7 +95,10 @@ class _EnginesElsewhere:
         more = [(name, int, 0) for _, _, name in self._words]
         self.inputs = make_dataclass("MeasuredInputs", more, bases=(InstrumentInputs,))
 
-    def step(self, inputs: InstrumentInputs) -> None:
+    def step_others(self) -> None:
+        pass
+
+    def step_first(self, inputs: InstrumentInputs) -> None:
         for result, word, name in self._words:
             bits = getattr(inputs, name)
             setattr(result, word, bits if word == "reason" else MEASUREMENT_FORMATS[word].from_word(bits))
@@ -88,7 +107,7 @@ class _EnginesElsewhere:
 class InstrumentProgram:
     """The first word that a step emits is the `Status`, for the pins. The rest are frames, end to end.
 
-    An identity or a capture frame stays open over several samples, and a report that falls due waits
+    An identity, relay or capture frame stays open over several samples, and a report that falls due waits
     for its end. A frame for which there is no room is not begun, so the program never waits for the line.
 
     Without `with_engines` it measures nothing itself, and its `inputs` have each `measured_field` too.
@@ -99,7 +118,8 @@ class InstrumentProgram:
         self.inputs = self._engines.inputs
         self._time = TimeBase(setup.sample_rate_hz)
         self._has_pps = setup.pps
-        self._relay = Relay(setup.relay, setup.sample_rate_hz) if setup.relay else None
+        self._changeable = changeable = setup.changeable_relay
+        self.relay = Relay(setup.relay, setup.sample_rate_hz, changeable=changeable) if setup.relay else None
         self._reported = Measurement()
 
         identity = np.frombuffer(setup.identity(), "<i4")
@@ -107,7 +127,7 @@ class InstrumentProgram:
         self._identity_header = header(Kind.IDENTITY, len(identity))
         self._capture_header = header(Kind.CAPTURE, capture_words(setup.phases))
         self._three_phase = setup.phases == 3
-        self.longest_frame = max(len(identity), capture_words(setup.phases), len(REPORT_WORDS))
+        self.longest_frame = max(len(identity), capture_words(setup.phases), SETTINGS_WORDS)
         self.most_words = setup.phases + 1 + len(REPORT_WORDS) + 2
         """Of frames, in one step: the end of a capture frame, a report, and the start of the next."""
 
@@ -118,28 +138,35 @@ class InstrumentProgram:
         self._asked = 0
         self._identity_left = 0
         self._capture_left = 0
+        self._relay_left = 0
 
     def step(self, inputs: InstrumentInputs, out: Output) -> None:
-        a, b, c, faults, room = inputs.a, inputs.b, inputs.c, inputs.faults, inputs.room
         self.count = wrap(self.count + 1)
-        self._engines.step(inputs)
+        self._engines.step_first(inputs)
         self._keep_time(inputs)
-        self._faults |= faults
-        status = self._status()
+        self._faults |= inputs.faults
+        requests = inputs.identify
+        status = self._status(inputs, requests)
         emit(out, status)
+        # After the relay, which then trips sooner and has more registers to work in.
+        self._engines.step_others()
 
+        room = inputs.room
         if self._capture_left:
             self._capture_left -= 1
-            emit(out, a << 8 | faults)
+            emit(out, inputs.a << 8 | inputs.faults)
             if self._three_phase:
-                emit(out, b)
-                emit(out, c)
+                emit(out, inputs.b)
+                emit(out, inputs.c)
         if self._identity_left and room:
             self._identity_left -= 1
             emit(out, self._identity[self._identity_left])
+        if self.relay is not None and self._relay_left and room:
+            emit(out, self.relay.table[self.relay.bank - self._relay_left + SETTINGS_WORDS])
+            self._relay_left -= 1
         self._since_report += 1
-        self._asked |= inputs.identify
-        if not self._capture_left and not self._identity_left:
+        self._asked |= requests
+        if not self._capture_left and not self._identity_left and not self._relay_left:
             settings = inputs.settings
             if self._since_report >= settings & Settings.DIVIDER.mask:
                 self._since_report = 0
@@ -156,16 +183,21 @@ class InstrumentProgram:
             else:
                 self._time.follow(inputs.trim)
 
-    def _status(self) -> int:
-        first = self._engines.results[0]
+    def _status(self, inputs: InstrumentInputs, requests: int) -> int:
+        first, relay = self._engines.prompt, self.relay
         status = self._faults | first.reason << Status.REASON.shift
         if self._has_pps:
             status |= self._time.lock << Status.LOCK.shift
-        if self._relay is not None:
-            trips = self._relay.step(
-                self._time.corrected(first.frequency).word, first.rocof.word, first.reason
+        if relay is not None:
+            if self._changeable:
+                relay.bank = inputs.bank
+            frequency = self._time.corrected(first.raw_frequency)
+            relay.sense(frequency, first.frequency_bound, first.rocof, first.magnitude, first.delay)
+            status |= (
+                relay.act(first.rocof, first.rocof_bound, requests & Request.RELAY_RESET)
+                << Status.TRIPS.shift
             )
-            status |= trips << Status.TRIPS.shift
+            status |= wrap(relay.blocked << Status.BLOCKED.shift)
         return status
 
     def _report(self, inputs: InstrumentInputs, out: Output, settings: int, status: int) -> None:
@@ -189,10 +221,14 @@ class InstrumentProgram:
         reported.send(out)
 
     def _open_frame(self, out: Output, settings: int) -> None:
-        if self._asked:
-            self._asked = 0
+        if self._asked & Request.IDENTITY:
+            self._asked ^= Request.IDENTITY
             self._identity_left = len(self._identity.values)
             emit(out, self._identity_header)
+        elif self.relay is not None and self._asked & Request.RELAY_SETTINGS:
+            self._asked ^= Request.RELAY_SETTINGS
+            self._relay_left = SETTINGS_WORDS
+            emit(out, _RELAY)
         elif settings & Settings.CAPTURE.mask:
             self._capture_left = CAPTURE_BLOCK
             emit(out, self._capture_header)

@@ -1,142 +1,27 @@
-"""A frequency relay: staged under- and over-frequency elements, and ROCOF supervised by frequency."""
+"""A frequency relay: under- and over-frequency and ROCOF stages that act on evidence."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from gridfreq.model.errors import DesignError
+from gridfreq.model.formats import BOUNDED_WORDS, DELAY, HERTZ, MAGNITUDE, ROCOF, with_bounds
 from gridfreq.model.formats import FREQUENCY_FRACTION as FREQUENCY_FRACTION
-from gridfreq.model.formats import HERTZ, MEASUREMENT_WORDS, ROCOF
+from gridfreq.model.formats import MEASUREMENT_WORDS as MEASUREMENT_WORDS
 from gridfreq.model.formats import ROCOF_FRACTION as ROCOF_FRACTION
-from gridfreq.model.kernel import Fixed, Output, emit
+from gridfreq.model.instrument.relay_decision import TURN
+from gridfreq.model.instrument.relay_kernel import Relay as Relay
+from gridfreq.model.instrument.relay_kernel import unbounded
+from gridfreq.model.instrument.relay_settings import KINDS as KINDS
+from gridfreq.model.instrument.relay_settings import MAX_STAGES as MAX_STAGES
+from gridfreq.model.instrument.relay_settings import RelaySettings as RelaySettings
+from gridfreq.model.instrument.relay_settings import Stage as Stage
+from gridfreq.model.kernel import Output, emit
 from gridfreq.model.kernel.machine import Machine, Words
 
-MAX_STAGES = 8
-KINDS = ("under", "over", "rocof")
-_DEFAULT_HYSTERESIS = {"under": 0.05, "over": 0.05, "rocof": 0.2}
+RELAY_WORDS = ("trips", "blocked", "undervoltage", "mean", "mean_bound")
+"""A bit for each stage, twice; not 0 while the voltage blocks; and the mean frequency with its bound."""
 
-
-@dataclass(frozen=True)
-class Stage:
-    """One element. It picks up beyond `threshold`, and trips when it has stayed picked up for `delay_s`."""
-
-    kind: str
-    threshold: float
-    """Hz; for `rocof` Hz/s, negative for a falling frequency."""
-    delay_s: float = 0.1
-    hysteresis: float | None = None
-    """How far back inside the threshold it drops out. By default 0.05 Hz, or a fifth of a ROCOF."""
-    supervision_hz: float | None = None
-    """`rocof` only: it acts only below this frequency if falling, or above it if rising."""
-
-    def __post_init__(self) -> None:
-        if self.kind not in KINDS:
-            raise DesignError(f"a relay stage is one of {', '.join(KINDS)}, not {self.kind!r}")
-        rocof = self.kind == "rocof"
-        if self.hysteresis is None:
-            default = _DEFAULT_HYSTERESIS[self.kind] * (abs(self.threshold) if rocof else 1)
-            object.__setattr__(self, "hysteresis", round(default, 6))
-        if self.supervision_hz is not None and not rocof:
-            raise DesignError("only a rocof stage is supervised by frequency")
-        size = abs(self.threshold) if rocof else self.threshold
-        for name, value, low, high in (
-            ("threshold", size, 0.05 if rocof else 20, 50 if rocof else 90),
-            ("delay", self.delay_s, 0, 3600),
-            ("hysteresis", self.hysteresis, 0, size if rocof else 5),
-            ("supervision", self.supervision_hz, 20, 90),
-        ):
-            if value is not None and not low <= value <= high:
-                raise DesignError(f"a relay's {self.kind} {name} must be from {low} to {high}, not {value}")
-
-    def __str__(self) -> str:
-        numbers = (self.threshold, self.delay_s, self.hysteresis, self.supervision_hz)
-        return ":".join([self.kind, *(f"{number:.10g}" for number in numbers if number is not None)])
-
-
-@dataclass(frozen=True)
-class RelaySettings:
-    """Stage k drives bit k of the trip word. As text, the stages have commas between them."""
-
-    stages: tuple[Stage, ...]
-
-    def __post_init__(self) -> None:
-        if not 1 <= len(self.stages) <= MAX_STAGES:
-            raise DesignError(f"a relay has 1 to {MAX_STAGES} stages, not {len(self.stages)}")
-
-    def __str__(self) -> str:
-        return ",".join(map(str, self.stages))
-
-    @staticmethod
-    def default(nominal_hz: float) -> "RelaySettings":
-        """Two load-shedding stages, over-frequency, and falling ROCOF."""
-        return RelaySettings(
-            (
-                Stage("under", round(nominal_hz - 1.2, 6)),
-                Stage("under", nominal_hz - 2.5),
-                Stage("over", nominal_hz + 2),
-                Stage("rocof", -1, 0.2, supervision_hz=round(nominal_hz - 0.2, 6)),
-            )
-        )
-
-    @staticmethod
-    def parse(text: str) -> "RelaySettings":
-        stages = []
-        for part in text.split(","):
-            kind, *fields = part.strip().split(":")
-            try:
-                numbers = [float(field) for field in fields]
-                if not 1 <= len(numbers) <= 4 or not all(map(math.isfinite, numbers)):
-                    raise ValueError
-            except ValueError:
-                raise DesignError(
-                    f"{part!r} is not a relay stage: write "
-                    "kind:threshold[:delay[:hysteresis[:supervision]]], such as under:48.8:0.1"
-                ) from None
-            stages.append(Stage(kind, *numbers))
-        return RelaySettings(tuple(stages))
-
-
-class _Element:
-    def __init__(self, stage: Stage, sample_rate_hz: float) -> None:
-        self._on_rocof = stage.kind == "rocof"
-        self._falling = stage.kind == "under" or stage.threshold < 0
-        watched = ROCOF if self._on_rocof else HERTZ
-        back = (stage.hysteresis or 0) * (1 if self._falling else -1)
-        self._pick_up = watched(stage.threshold)
-        self._drop_out = watched(stage.threshold + back)
-        self._supervision = HERTZ(stage.supervision_hz or 0)
-        self._delay = round(stage.delay_s * sample_rate_hz)
-        self._timer = 0
-
-    def step(self, frequency: Fixed, rocof: Fixed, reason: int) -> int:
-        """Returns the samples for which it has been picked up, less its delay, up to 1."""
-        value = rocof if self._on_rocof else frequency
-        limit = self._drop_out if self._timer else self._pick_up
-        self._timer = min(self._timer + 1, self._delay + 1)
-        if reason or (self._falling and value >= limit) or (not self._falling and value <= limit):
-            self._timer = 0
-        if self._supervision and (
-            (self._falling and frequency >= self._supervision)
-            or (not self._falling and frequency <= self._supervision)
-        ):
-            self._timer = 0
-        return self._timer - self._delay
-
-
-class Relay:
-    """A kernel stage. An invalid reading blocks every element: its timer restarts and its trip drops."""
-
-    def __init__(self, settings: RelaySettings, sample_rate_hz: float) -> None:
-        self._elements = [_Element(stage, sample_rate_hz) for stage in settings.stages]
-
-    def step(self, frequency: int, rocof: int, reason: int) -> int:
-        """Takes three words of a measurement, and returns the trip word."""
-        trips = 0
-        for bit, element in enumerate(self._elements):
-            if element.step(HERTZ.from_word(frequency), ROCOF.from_word(rocof), reason) > 0:
-                trips |= 1 << bit
-        return trips
+_LOWEST_RATE_HZ = 2000
 
 
 @dataclass
@@ -147,7 +32,7 @@ class RelayInputs:
 
 
 class RelayProgram:
-    """One measurement in, one trip word out."""
+    """Three words of a measurement in, one trip word out. Without bounds it acts on valid readings."""
 
     def __init__(self, settings: RelaySettings, sample_rate_hz: float) -> None:
         self.relay = Relay(settings, sample_rate_hz)
@@ -156,13 +41,73 @@ class RelayProgram:
         emit(out, self.relay.step(inputs.frequency, inputs.rocof, inputs.reason))
 
 
+@dataclass
+class MeasuredInputs:
+    """A whole measurement. Bounds of 0 mean none."""
+
+    frequency: int = 0
+    raw_frequency: int = 0
+    rocof: int = 0
+    magnitude: int = 0
+    phase: int = 0
+    quality: int = 0
+    delay: int = 0
+    reason: int = 0
+    frequency_bound: int = 0
+    rocof_bound: int = 0
+
+
+@dataclass
+class UnlatchingInputs(MeasuredInputs):
+    unlatch: int = 0
+    """Not 0 to reset the latched trips."""
+
+
+class MeasuredRelayProgram:
+    """One measurement in, and the first so many of `RELAY_WORDS` out. Its `inputs` suit its settings."""
+
+    def __init__(
+        self, settings: RelaySettings, sample_rate_hz: float, words: int = 1, level: float = 0
+    ) -> None:
+        self.relay = Relay(settings, sample_rate_hz, level=level)
+        self.inputs = UnlatchingInputs if settings.latches else MeasuredInputs
+        self._latches, self._words = settings.latches, words
+
+    def step(self, inputs: UnlatchingInputs, out: Output) -> None:
+        relay = self.relay
+        frequency, bound = HERTZ.from_word(inputs.raw_frequency), HERTZ.from_word(inputs.frequency_bound)
+        if bound <= 0:
+            frequency, bound = HERTZ.from_word(inputs.frequency), unbounded(inputs.reason)
+        rocof, rocof_bound = ROCOF.from_word(inputs.rocof), ROCOF.from_word(inputs.rocof_bound)
+        level, delay = MAGNITUDE.from_word(inputs.magnitude), DELAY.from_word(inputs.delay)
+        relay.sense(frequency, bound, rocof, level, delay)
+        relay.act(rocof, rocof_bound, inputs.unlatch if self._latches else 0)
+        words = relay.trips, relay.blocked, relay.voltage.left, relay.evidence.mean, relay.evidence.mean_bound
+        for word in words[: self._words]:
+            emit(out, word)
+
+
 class RelayModel:
-    """The relay as a streaming model."""
+    """The relay as a streaming model. `level` is the voltage before the first measurement, if known.
 
-    def __init__(self, settings: RelaySettings, sample_rate_hz: float) -> None:
-        self._machine = Machine(RelayProgram(settings, sample_rate_hz), RelayInputs)
+    Give it measurements with their bounds. Without, it takes a valid reading as exact, and ignores others.
+    """
 
-    def trips(self, measurements: Words) -> Words:
+    def __init__(self, settings: RelaySettings, sample_rate_hz: float, level: float = 0) -> None:
+        # Below any engine's rate a row lasts too long to serve one stage, so it serves them all.
+        self._repeats = TURN if sample_rate_hz < _LOWEST_RATE_HZ else 1
+        program = MeasuredRelayProgram(settings, sample_rate_hz * self._repeats, len(RELAY_WORDS), level)
+        self._latches = settings.latches
+        self._machine = Machine(program, program.inputs)
+
+    def words(self, measurements: Words, unlatch: Words | int = 0) -> Words:
+        """A row of `RELAY_WORDS` after each of an engine's measurements. `unlatch` resets latched trips."""
+        rows = with_bounds(measurements)[:, : len(BOUNDED_WORDS)]
+        if self._latches:
+            rows = np.column_stack([rows, np.broadcast_to(unlatch, len(rows))])
+        words = self._machine.run(np.repeat(rows, self._repeats, axis=0))
+        return words.reshape(len(rows), self._repeats, len(RELAY_WORDS))[:, -1]
+
+    def trips(self, measurements: Words, unlatch: Words | int = 0) -> Words:
         """The trip word after each of an engine's measurements."""
-        columns = [MEASUREMENT_WORDS.index(name) for name in ("frequency", "rocof", "reason")]
-        return self._machine.run(np.asarray(measurements)[:, columns])
+        return self.words(measurements, unlatch)[:, 0]

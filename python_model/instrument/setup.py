@@ -9,6 +9,7 @@ from gridfreq.model.errors import DesignError
 from gridfreq.model.instrument.adc import find_adc
 from gridfreq.model.instrument.link import DEFAULT_BAUD, Settings
 from gridfreq.model.instrument.relay import RelaySettings
+from gridfreq.model.instrument.relay_words import to_words
 
 MAX_TRIM_PPM = 1000
 FEWEST_CLOCKS_A_BIT = 4
@@ -33,6 +34,8 @@ class Setup:
     """Whether it has the 1PPS input."""
     trim_ppm: float = 0
     """How fast the sample clock is known to run, until a host or the 1PPS input says otherwise."""
+    fixed_relay: bool = False
+    """Whether a host is forbidden to change the relay's settings from those of `relay`."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "designs", tuple(self.designs))
@@ -46,6 +49,8 @@ class Setup:
             raise DesignError("the clock and the baud rate must be above 0")
         find_adc(self.adc).check(self.clock_hz, self.sample_rate_hz, self.phases)
         check_trim(self.trim_ppm)
+        if self.relay:
+            to_words(self.relay, self.sample_rate_hz)
         if self.clocks_a_bit < FEWEST_CLOCKS_A_BIT or (
             abs(self.clock_hz / self.clocks_a_bit / self.baud - 1) > _BAUD_TOLERANCE
         ):
@@ -65,6 +70,10 @@ class Setup:
     @property
     def phases(self) -> int:
         return self.designs[0].phases
+
+    @property
+    def changeable_relay(self) -> bool:
+        return self.relay is not None and not self.fixed_relay
 
     @property
     def clocks_a_bit(self) -> int:

@@ -6,12 +6,11 @@ import pytest
 from gridfreq.hdl.core import Core, RelayCore
 from gridfreq.model.design import HARDWARE_METHODS, Design
 from gridfreq.model.engines.estimator import Engine
-from gridfreq.model.formats import quantise
-from gridfreq.model.instrument.relay import RelayModel, RelaySettings
-from gridfreq.model.signals import ramp
+from gridfreq.model.instrument.relay import RelayModel
 from gridfreq.sim.cosim import Run, cosimulate
 from support import stimulus
 from support.cores import hard_runs, label, real_fault, run
+from support.relays import EVERY_KIND, check_eventful, eventful
 
 DESIGNS = [
     Design("tracker", phases=3),
@@ -44,10 +43,16 @@ def test_no_unknown_bit_reaches_a_result(method):
 
 
 def test_relay_equals_the_model():
-    design, settings = Design(sample_rate_hz=2000), RelaySettings.default(50)
-    waves = [ramp(53, 47, 6, 0.3).sample(2000, 1.6), np.zeros((100, 1))]
-    words = Engine(design).words(quantise(np.concatenate(waves)), bounds=True)
-    trips = RelayModel(settings, 2000).trips(words)
-    assert np.bitwise_or.reduce(trips) == 0b1111 and trips[-1] == 0
-    runs = [Run(words, trips[:-3, None]), Run(words[:1000], trips[:1000, None], pauses=True)]
-    cosimulate(RelayCore(settings, 2000), runs)
+    design = Design(sample_rate_hz=2000)
+    counts, unlatch = eventful(design)
+    words = Engine(design).words(counts, bounds=True)
+    results = RelayModel(EVERY_KIND, 2000).words(words, unlatch)[:, :2]
+    check_eventful(*results.T)
+    inputs = np.column_stack([words, unlatch])
+    wild = np.random.default_rng(1).integers(-(2**31), 2**31, (200, 10)) >> np.arange(200)[:, None] % 32
+    runs = [
+        Run(inputs, results[:-3]),
+        Run(inputs[:500], results[:500], pauses=True),
+        Run(np.pad(wild, [(0, 0), (0, 1)]), RelayModel(EVERY_KIND, 2000).words(wild)[:, :2]),
+    ]
+    cosimulate(RelayCore(EVERY_KIND, 2000, blocked=True), runs)

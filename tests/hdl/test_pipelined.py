@@ -9,14 +9,14 @@ from gridfreq.hdl.export import to_verilog
 from gridfreq.model.design import Design
 from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.errors import CheckFailed, DesignError
-from gridfreq.model.formats import Sample, quantise
+from gridfreq.model.formats import Sample
 from gridfreq.model.instrument.relay import RelayModel, RelaySettings
 from gridfreq.model.kernel import emit
 from gridfreq.model.kernel.machine import Machine
-from gridfreq.model.signals import ramp
 from gridfreq.sim.cosim import Run, cosimulate
 from support import stimulus
 from support.cores import hard_runs, label, real_fault, run
+from support.relays import EVERY_KIND, check_eventful, eventful
 
 METHODS = ["orthogonal", "bfunction"]
 DESIGNS = {
@@ -67,11 +67,13 @@ def test_no_unknown_bit_reaches_a_result_or_a_trip(method):
 
 
 def test_the_relay_trips_as_the_model_does():
-    design, relay = Design("bfunction", sample_rate_hz=2000), RelaySettings.default(50)
-    plain = run(design, quantise(ramp(53, 47, 6, 0.3).sample(2000, 1.6)))
-    trips = RelayModel(relay, 2000).trips(plain.results)
-    assert np.bitwise_or.reduce(trips) == 0b1111
-    cosimulate(pipelined(design, relay=relay), [Run(plain.inputs, np.column_stack([plain.results, trips]))])
+    design = Design("bfunction", sample_rate_hz=2000)
+    counts, unlatch = eventful(design)
+    plain = run(design, counts)
+    results = RelayModel(EVERY_KIND, 2000).words(plain.results, unlatch)[:, :2]
+    check_eventful(*results.T)
+    whole = Run(np.column_stack([plain.inputs, unlatch]), np.column_stack([plain.results, results]))
+    cosimulate(pipelined(design, relay=EVERY_KIND, blocked=True), [whole])
 
 
 @pytest.mark.parametrize("method", METHODS)

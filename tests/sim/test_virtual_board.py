@@ -66,7 +66,7 @@ def test_each_adc_fault_shows_in_status_and_leds_spoils_readings_and_clears(setu
         assert not any(pins.trips or pins.violations for pins in list(virtual.pins))
 
 
-def test_under_frequency_raises_its_trip_pin_in_time_and_a_fault_drops_it():
+def test_under_frequency_raises_its_trip_pin_in_time_and_a_lasting_fault_drops_it():
     falling = ramp(49, 48.6, 0.5, start_s=0.3)
     with VirtualBoard(signal=falling, seconds=20) as virtual, Board.open(virtual.port) as board:
         assert gather(board.updates(50), lambda update: update.trips)[-1].trips == 1
@@ -75,7 +75,9 @@ def test_under_frequency_raises_its_trip_pin_in_time_and_a_fault_drops_it():
         tripped = [pins for pins in list(virtual.pins) if pins.trips]
     crossing_s, delay_s = 0.7, virtual.setup.relay.stages[0].delay_s
     assert 0 < tripped[0].time_s - crossing_s - delay_s < 0.04
-    assert all(pins.trips == 1 and pins.leds.trip and pins.leds.valid for pins in tripped)
+    assert all(pins.trips == 1 and pins.leds.trip for pins in tripped)
+    blind_s = [pins.time_s for pins in tripped if not pins.leds.valid]
+    assert blind_s[-1] - blind_s[0] == pytest.approx(virtual.setup.relay.hold_s, abs=0.06)
 
 
 def test_injection_starts_from_reset_never_trips_and_ends_when_the_host_vanishes():

@@ -1,0 +1,26 @@
+"""Settings and a signal that between them take a relay down every path."""
+
+import numpy as np
+
+from gridfreq.model.formats import quantise
+from gridfreq.model.instrument.relay import RelaySettings
+from gridfreq.model.signals import ramp
+
+EVERY_KIND = RelaySettings.parse(
+    "under:48.8:0.02:latch,over:52:0:least_trip=0.4,rocof:-1:0.05:0.2:49.8,rocof:2:0:window=0.1:either_sign,"
+    "rocof:-1:0:window=0.3,release=0.01,hold=0.05"
+)
+
+
+def eventful(design):
+    """Counts of a fall from 53 to 47 Hz, with a spike, noise and then a sag; and when to reset the latch."""
+    rate = design.sample_rate_hz
+    samples = ramp(53, 47, 6, 0.3).with_spike(0.5, -0.1).stepped(1.35, gain=0.6).sample(rate, 1.6)
+    time_s = np.arange(len(samples)) / rate
+    samples[:, 0] += np.random.default_rng(1).normal(0, 0.01, len(samples)) * (time_s > 0.9)
+    return quantise(samples), (np.arange(len(samples)) == round(1.55 * rate)).astype(np.int32)
+
+
+def check_eventful(trips, blocked):
+    assert np.bitwise_or.reduce(trips) == blocked[-1] == 0b11111
+    assert trips[-150] == 0b1 and trips[-1] == 0
