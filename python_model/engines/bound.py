@@ -11,6 +11,7 @@ from gridfreq.model.kernel import UQ, Fixed, Q
 LARGEST_BEND = HERTZ(30)
 FLOOR_HZ = 0.0002
 """For the rounding of the ADC and of the arithmetic."""
+_MOST_DOUBTED = HERTZ(0.025)
 _FACTOR = Q(16)
 _WEIGHT = Q(24)
 _UNREST = UQ(2, 14, "Hz")
@@ -37,6 +38,11 @@ class Margins:
     def within(self, window_cycles: float) -> "Margins":
         """For a method that judges smoothness after its last filter. A long one makes even a jump smooth."""
         return self if window_cycles < 4.5 else replace(self, relief=0)
+
+
+def doubted(bound: Fixed) -> Fixed:
+    """For the first window of results, in which too few bends have been seen to rule noise out."""
+    return bound + HERTZ.of(8 * min(bound, _MOST_DOUBTED))
 
 
 class Peak:

@@ -70,9 +70,9 @@ class FilteredTracker(Tracker):
         self.magnitude = max(self._magnitude_filter.apply(self._magnitudes, MAGNITUDE, age), MAGNITUDE(0))
         self.phase = self._filtered_phase(step, smooth)
         # The shorter averages leave so much of a tone that a tuning which followed them would add a bias.
-        target = STEP.floor(smooth if self.halved else step)
+        followed = smooth if self.halved else step
         self._filling = max(self._filling - 1, 0)
-        self._steer(step, target, magnitude, self._filling | guide.lost)
+        self._steer(followed, STEP.floor(followed), magnitude, self._filling | guide.lost)
 
     def _filtered(self) -> Fixed:
         return self._frequency_filter.apply(self._steps, FINE_STEP)

@@ -8,6 +8,7 @@ from gridfreq.model.readings import Reason
 
 _GRAINS = 500
 """At most so many in the window. In one grain of the longest, a phase moves by less than half a turn."""
+_STEEPEST_HZ_S = 100
 _WORD = Q(0)
 _WAITING = ("raw_frequency", "magnitude", "phase", "quality", "delay")
 
@@ -23,6 +24,8 @@ class RocofWindow:
         self._grain = grain = Grain(samples / _GRAINS)
         self._half = half = grain.whole(samples / 2)
         self._a_second = Q(20)(design.sample_rate_hz / (2 * half))
+        self._misfit_s = Q(24, "s")(abs(half - samples / 2) / design.sample_rate_hz)
+        """How far whole grains put each end from where it was asked for."""
         self._ends, self._end_bounds = grain.line(2 * half, HERTZ), grain.line(2 * half, HERTZ)
         self._waiting = [(name, grain.line(half, MEASUREMENT_FORMATS[name])) for name in _WAITING]
         self._bounds, self._reasons = grain.line(half, HERTZ), grain.line(half, _WORD)
@@ -45,6 +48,10 @@ class RocofWindow:
 
         held = abs(newest.frequency - newest.raw_frequency)
         bound = min(newest.frequency_bound, UNKNOWN_BOUND_HZ - min(held, HERTZ(UNKNOWN_BOUND_HZ))) + held
+        if self._misfit_s:
+            # The ends are a little off their instants, and so is the time that divides their change.
+            slope = abs(newest.rocof) + ROCOF.of(2 * abs(reported.rocof))
+            bound += HERTZ.round(min(slope, ROCOF(_STEEPEST_HZ_S)) * self._misfit_s)
         self._ends.push(newest.frequency)
         self._end_bounds.push(bound)
         reported.rocof = ROCOF.round((newest.frequency - self._ends.at(2 * half)) * self._a_second)

@@ -1,7 +1,7 @@
 """From a method's results to a measurement, the same for every method."""
 
 from gridfreq.model.design import Design
-from gridfreq.model.engines.bound import FLOOR_HZ, Bound
+from gridfreq.model.engines.bound import FLOOR_HZ, Bound, doubted
 from gridfreq.model.engines.front import Front
 from gridfreq.model.engines.guidance import Guidance
 from gridfreq.model.engines.method import Method
@@ -69,10 +69,13 @@ class Supervisor:
         if not method.grain.coarse:
             # The bend is blind to a ripple that repeats in its gap, so a second one has another.
             size = max(size, HERTZ.floor(abs(self._bend(floor(method.period / 2))) / 2))
-        unrest = self._bound.unrest(self._quality.residual, abs(level - earlier), level, validity.filling)
-        if validity.filling:
+        filling = validity.filling
+        unrest = self._bound.unrest(self._quality.residual, abs(level - earlier), level, filling)
+        if filling:
             size = HERTZ(0)
         shown = max(self._bound.step(size, gap, smoothness, blind), unrest)
+        if validity.young:
+            shown = doubted(shown)
         bound = method.widen(shown, reported.rocof) + FLOOR_HZ
         reported.frequency_bound = HERTZ(UNKNOWN_BOUND_HZ) if blind else bound
         reported.rocof_bound = ROCOF.round(reported.frequency_bound * self._a_second)

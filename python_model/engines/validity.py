@@ -38,11 +38,16 @@ class Validity:
 
         self.reason = 0
         """The hard reasons seen lately."""
-        self.filling = window + 2 * span
-        """Not 0 until the filters have filled after reset."""
+        self._window, self.young = window, 2 * (window + span)
+        """Not 0 until a window after the filters have filled."""
         self._wait = 0
         self._recent = 0
         self._recent_for = 0
+
+    @property
+    def filling(self) -> int:
+        """Not 0 until the filters have filled after reset."""
+        return max(self.young - self._window, 0)
 
     def step(self, fault: int, quality: Fixed, earlier_level: Fixed, bend: Fixed) -> int:
         """`earlier_level` is from two spans ago. Returns the hard reasons."""
@@ -50,11 +55,11 @@ class Validity:
             self._serve_wait()
         if fault:
             self._fail(Reason.INPUT_FAULT, self._flush)
-        if self.filling:
-            self.filling -= 1
+        if self.young > self._window:
             self._fail(Reason.WARM_UP, self._span)
         else:
             self._judge(quality, earlier_level, bend)
+        self.young = max(self.young - 1, 0)
         return self.reason
 
     def verdict(self, frequency: Fixed, bound: Fixed, sudden: int) -> int:
@@ -62,7 +67,7 @@ class Validity:
         reason = self.reason
         if not reason and bound > self._max_bound:
             reason = Reason.WIDE_BOUND | Reason.ABRUPT_CHANGE if sudden else Reason.WIDE_BOUND
-        if not self.filling and not self._lowest <= frequency <= self._highest:
+        if not self._lowest <= frequency <= self._highest and not self.filling:
             reason |= Reason.OUT_OF_RANGE
         return reason
 

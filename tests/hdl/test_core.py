@@ -16,6 +16,8 @@ DESIGNS = [
     Design("tracker", phases=3),
     Design("tracker", 60, 2929.6875, droop_correction=0.5),
     Design("tracker", 60, 2000, phases=3, profile="metering"),
+    Design("tracker", 60, 2000, window_s=0.1, rocof_window_s=0.05),
+    Design("tracker", 60, 2000, window_s=0.27, rocof_window_s=0.3),
     Design("orthogonal", phases=3),
     Design("orthogonal", 60, 2000, profile="metering", predictor="delay", coefficient_bits=14),
     Design("bfunction", phases=3),

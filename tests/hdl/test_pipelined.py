@@ -24,6 +24,7 @@ DESIGNS = {
     Design("orthogonal", 60, 2000, 3, "metering", predictor="delay", coefficient_bits=14): 3,
     Design("bfunction"): 1,
     Design("bfunction", 60, 2000, 3, "metering"): 2,
+    Design("orthogonal", 60, 2000, rocof_window_s=0.3): 1,
 }
 """Each with its multipliers."""
 

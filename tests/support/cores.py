@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from gridfreq.analysis.streaming import settling_s
 from gridfreq.conditioning.source import open_source
 from gridfreq.model.engines.estimator import Engine
-from gridfreq.model.formats import quantise
+from gridfreq.model.formats import BOUNDED_WORDS, quantise
 from gridfreq.model.readings import Reason
 from gridfreq.sim.cosim import Run
 from support import stimulus
 
 
 def label(design):
-    return f"{design.method}-{design.profile}-{design.sample_rate_hz:g}-{design.phases}"
+    windows = f"{design.window_s or design.profile}-{design.rocof_window_s}"
+    return f"{design.method}-{windows}-{design.sample_rate_hz:g}-{design.phases}"
 
 
 def run(design, counts, fault=None, unanswered=0, pauses=False):
@@ -25,7 +27,7 @@ def run(design, counts, fault=None, unanswered=0, pauses=False):
 
 def hard_runs(design):
     """Full scale, silence, noise and a sweep; a grid event; then stalls. Each reset comes in mid-stream."""
-    grid = stimulus.grid(design, 0.6 if design.metering else 0.3)
+    grid = stimulus.grid(design, (0.6 if design.metering else 0.3) + 2 * settling_s(design))
     rough = [
         stimulus.extremes(design),
         stimulus.silence(design, 4 * design.cycle),
@@ -37,7 +39,7 @@ def hard_runs(design):
         run(design, grid, unanswered=1),
         run(design, grid[:150], pauses=True),
     ]
-    reasons = runs[1].results[:, -1]
+    reasons = runs[1].results[:, BOUNDED_WORDS.index("reason")]
     assert (reasons == 0).any() and (reasons & Reason.ABRUPT_CHANGE).any()
     return runs
 

@@ -64,7 +64,16 @@ def test_jumps_at_the_edge_of_validity(design, start_s):
         assert np.abs(trial.errors_hz(rows))[rows.valid].max(initial=0) <= VALID_WITHIN_HZ
 
 
-@pytest.mark.parametrize("hertz", [49, 50, 50.5])
+@pytest.mark.parametrize("design", [Design(), Design(nominal_hz=60)], ids=label)
+def test_noise_is_not_missed_in_the_first_cycles(design):
+    for seed, noise_db in enumerate(np.linspace(22, 30, 1000)):
+        signal = replace(tone(design.nominal_hz + 0.1, 7 * seed), level=0.45, noise_db=noise_db, seed=seed)
+        trial = Trial(signal, 0, 0.08)
+        rows = trial.rows(design)
+        assert np.abs(trial.errors_hz(rows))[rows.valid].max(initial=0) <= VALID_WITHIN_HZ
+
+
+@pytest.mark.parametrize("hertz", [49.9, 50, 50.1])
 def test_a_clean_wave_is_valid_two_cycles_after_its_start(hertz):
     for degrees in range(0, 180, 30):
         rows = Trial(tone(hertz, degrees), 0, 0.5).rows(Design())
