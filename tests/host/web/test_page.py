@@ -133,4 +133,5 @@ def test_on_a_phone_it_fits_the_width_and_zooms_by_buttons(visit):
         page.get_by_label("Zoom in").tap()
         assert charts_show(page, "span == 30")["start"] == pytest.approx(ORIGIN + 15, abs=0.1)
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+        assert page.get_by_label("Zoom in").bounding_box()["height"] > 36
         assert page.locator("#frequency").bounding_box()["height"] > 50
