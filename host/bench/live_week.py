@@ -24,7 +24,7 @@ from gridfreq.model.design import Design
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.adc import AdcFault
 from gridfreq.model.instrument.link import CAPTURE_BLOCK
-from gridfreq.model.instrument.relay import RelaySettings
+from gridfreq.model.instrument.relay_settings import RelaySettings
 from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.kernel import wrap
 from gridfreq.model.kernel.machine import Words
@@ -48,6 +48,9 @@ class _SimulatedBoard:
 
     setup = Setup((Design(sample_rate_hz=_SAMPLE_RATE_HZ),), relay=RelaySettings.default(50), pps=True)
     origin_utc = 2_000_000_000
+
+    def relay_settings(self) -> RelaySettings | None:
+        return self.setup.relay
 
     def fastest_rate_hz(self, capture: bool) -> float:
         return _SAMPLE_RATE_HZ

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from gridfreq.analysis.summary import EXCURSION_HZ
 from gridfreq.commands.monitor_virtual import add_virtual_arguments, virtual_board
 from gridfreq.commands.options import printable, require_distinct
+from gridfreq.commands.relay_options import add_relay_argument, relay_from
 from gridfreq.common.addresses import LOOPBACK, parse_address
 from gridfreq.common.stopping import Stopping
 from gridfreq.live.board import Board, add_port_arguments, engine_names
@@ -71,6 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=_positive, default=math.inf, metavar="S", help="default: until Ctrl-C")
     add("--scale", type=_positive, metavar="V", help="volts at the ADC's full scale (default 1)")
     add("--trim-ppm", type=float, metavar="PPM", help="how fast the board's sample clock is known to run")
+    add_relay_argument(parser, "write these relay settings to the board, until it loses power")
+    add("--reset-relay", action="store_true", help="end the relay's latched trips")
     add("-o", "--output", type=Path, metavar="LOG.csv", help="continued if it is a log already")
     add("--daily", action="store_true", help="a log for each day of UTC, with the date in its name")
     add("--capture", type=Path, metavar="WAVE.csv", help="also save the waveform, as .csv or .wav")
@@ -141,7 +144,9 @@ def _session(
 ) -> Session:
     setup, rows_shown = board.setup, sink is not None and sink.on_terminal
     engine = board.find_engine(args.method, args.profile)
-    plan = Plan(engine, args.rate or setup.nominal_hz, scale, args.trim_ppm, args.duration)
+    relay = None if args.relay is None else relay_from(args.relay, setup.nominal_hz)
+    rate_hz = args.rate or setup.nominal_hz
+    plan = Plan(engine, rate_hz, scale, args.trim_ppm, args.duration, relay, args.reset_relay)
     events = Events(setup, args.limits)
     display = Display(terminal, setup, events, redraws=not rows_shown)
     capture = Capture(args.capture, setup, args.capture_seconds, scale) if args.capture else None
@@ -156,12 +161,11 @@ def _session(
         unit = "V" if args.scale else "of full scale" if scale == 1 else "in the file's units"
         watchers.append(Watch(setup, board.origin_utc, events, recorder, about + playing, unit))
         web.serve(watchers[0])
-    session = Session(board, plan, sink, display, events, capture, recorder, watchers)
     for line in about:
         display.say(line)
     if web:
         display.say(f"the live page is at {web.url}" + ("" if web.on_loopback else ", open to the network"))
-    return session
+    return Session(board, plan, sink, display, events, capture, recorder, watchers)
 
 
 def run(args: argparse.Namespace) -> int:

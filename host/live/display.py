@@ -91,7 +91,9 @@ class Display:
         if update.trips:
             parts.append(f"TRIP {', '.join(events.stages_in(update.trips))}")
         elif self._setup.relay:
-            parts.append("relay blocked" if update.blocked else "no trip")
+            parts.append(
+                f"blocked: {', '.join(events.stages_in(update.blocked))}" if update.blocked else "no trip"
+            )
         return "  " + "   ".join([*parts, f"{events.reports_lost} lost"])
 
     def _draw(self, lines: list[str], staying: str = "") -> None:

@@ -11,6 +11,7 @@ from gridfreq.analysis.summary import EXCURSION_HZ, reasons
 from gridfreq.live.timeline import Update
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.adc import AdcFault
+from gridfreq.model.instrument.relay_settings import RelaySettings
 from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.readings import Floats
 
@@ -29,8 +30,9 @@ def fault_names(faults: AdcFault) -> list[str]:
     return [str(fault.name).lower() for fault in faults]
 
 
-def stage_names(setup: Setup) -> list[str]:
-    return [f"{stage.kind} {stage.threshold:g}" for stage in (setup.relay.stages if setup.relay else ())]
+def stage_names(relay: RelaySettings | None) -> list[str]:
+    stages = relay.stages if relay else ()
+    return [f"{stage.kind} {'+/-' * stage.either_sign}{stage.threshold:g}" for stage in stages]
 
 
 @dataclass(eq=False)
@@ -56,7 +58,7 @@ class Events:
     """The frequency is beyond a limit when a valid reading is, by more than its bound."""
 
     def __init__(self, setup: Setup, limits_hz: tuple[float, float] | None = None) -> None:
-        self.stages = stage_names(setup)
+        self.stages = stage_names(setup.relay)
         self.limits_hz = limits_hz or (setup.nominal_hz - EXCURSION_HZ, setup.nominal_hz + EXCURSION_HZ)
         self.latest: deque[Event] = deque(maxlen=MOST_KEPT)
         self.counts = dict.fromkeys(KINDS, 0)

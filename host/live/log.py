@@ -63,6 +63,11 @@ class Log:
         self._last_s = ending.time_s
         self.mark_gap("monitor stopped")
 
+    def note_settings(self, settings: str) -> None:
+        """In the next row, if they have changed."""
+        if settings != self._settings:
+            self._settings, self._settings_due = settings, True
+
     def mark_gap(self, cause: str) -> None:
         """Write the empty row now, in case no other ever follows."""
         if self._last_s is not None and not self._marked:

@@ -136,6 +136,7 @@ class Recorder:
         scale: float = 1,
     ) -> None:
         self.folder, self.trouble, self.missed = folder, "", 0
+        self.stages = stage_names(setup.relay)
         self._setup, self._origin_utc, self._say = setup, origin_utc, say
         self._kinds, self._scale = kinds, scale
         self._rate_hz = setup.sample_rate_hz
@@ -203,7 +204,7 @@ class Recorder:
             len(samples),
             self._setup.phases,
             full_scale=span * self._scale,
-            status_names=[f"TRIP {stage}" for stage in stage_names(self._setup)],
+            status_names=[f"TRIP {stage}" for stage in self.stages],
             start=start,
             trigger=max(start, record.instant),
         )

@@ -14,7 +14,7 @@ from gridfreq.live.board import Board
 from gridfreq.live.capture import Capture
 from gridfreq.live.connection import LinkLost
 from gridfreq.live.display import Display
-from gridfreq.live.events import Events
+from gridfreq.live.events import Events, stage_names
 from gridfreq.live.growing import WriteFailed
 from gridfreq.live.log import Log
 from gridfreq.live.log_files import Sink
@@ -22,6 +22,7 @@ from gridfreq.live.records import Recorder
 from gridfreq.live.ring import Tape
 from gridfreq.live.timeline import Update
 from gridfreq.model.instrument import Setup
+from gridfreq.model.instrument.relay_settings import RelaySettings
 
 _READINGS_A_CYCLE = 4
 """Asked of the board however few rows are logged, so that interpolating them adds next to no error."""
@@ -47,8 +48,11 @@ class Plan:
     scale: float = 1
     trim_ppm: float | None = None
     duration_s: float = math.inf
+    relay: RelaySettings | None = None
+    """To be written to the board."""
+    reset_relay: bool = False
 
-    def note(self, setup: Setup) -> str:
+    def note(self, setup: Setup, relay: RelaySettings | None) -> str:
         """All that gives the rows their meaning. It has no comma, so that its cell needs no quotes."""
         design = setup.designs[self.engine]
         settings = {
@@ -57,7 +61,7 @@ class Plan:
             if field.name in _ALWAYS_NOTED or getattr(design, field.name) != field.default
         }
         settings |= {"adc": setup.adc, "scale": self.scale, "rate": self.rate_hz, "trim_ppm": self.trim_ppm}
-        settings["relay"] = setup.relay
+        settings["relay"] = relay
         return " ".join(
             f"{name}={value:.12g}" if isinstance(value, float) else f"{name}={value}".replace(",", "/")
             for name, value in settings.items()
@@ -83,9 +87,12 @@ class Session:
         self._capture = self._unfinished = capture
         self._recorder, self._watchers = recorder, watchers
         self._updates = self._request()
-        setup = board.setup
+        setup, self._relay = board.setup, board.setup.relay
+        self._command_relay()
         warm_up_s = WARM_UP_S + settling_s(setup.designs[plan.engine])
-        self._log = Log(sink, plan.rate_hz, setup.nominal_hz, board.origin_utc, plan.note(setup), warm_up_s)
+        self._log = Log(
+            sink, plan.rate_hz, setup.nominal_hz, board.origin_utc, plan.note(setup, self._relay), warm_up_s
+        )
         self._end_s: float | None = None
         self._left_s = plan.duration_s
         self._failure: WriteFailed | None = None
@@ -96,6 +103,22 @@ class Session:
         ample_hz = min(_READINGS_A_CYCLE * board.setup.nominal_hz, board.fastest_rate_hz(sampling))
         on_capture = self._tape.add if sampling else None
         return board.updates(max(plan.rate_hz, ample_hz), plan.engine, plan.trim_ppm, on_capture)
+
+    def _command_relay(self) -> None:
+        """Only once all else is known to be in order, since the settings outlast the run."""
+        if self._plan.relay:
+            self._board.set_relay(self._plan.relay)
+        if self._plan.reset_relay:
+            self._board.reset_relay()
+        self._read_relay()
+
+    def _read_relay(self) -> None:
+        """Its settings may be those of an earlier run, and go back to the built-in ones if it loses power."""
+        if (relay := self._board.relay_settings()) != self._relay:
+            self._display.say(f"relay settings in force: {relay}")
+        self._relay, self._events.stages = relay, stage_names(relay)
+        if self._recorder:
+            self._recorder.stages = self._events.stages
 
     def run(self, stopping: Stopping) -> None:
         """Until the duration is over or a stop is asked for. It ends with a summary."""
@@ -168,6 +191,8 @@ class Session:
             time.sleep(_RETRY_S)
             with suppress(LinkLost):
                 self._board.reconnect()
+                self._read_relay()
+                self._log.note_settings(self._plan.note(self._board.setup, self._relay))
                 self._updates = self._request()
                 return self._display.say(f"{self._board.port}: the board is back")
         raise LinkLost(f"{self._board.port}: the board had not come back by the end of --duration")

@@ -62,6 +62,11 @@ def named(report: Words) -> dict[str, int]:
     return dict(zip(REPORT_WORDS, report.tolist(), strict=True))
 
 
+def _has_bounds(report: Words) -> bool:
+    """A bound is above 0. The frames that have none do not say what is blocked either."""
+    return named(report)["frequency_bound"] != 0
+
+
 class Timeline:
     """Time starts from the host's clock, runs by the board's corrected samples, and follows the 1PPS.
 
@@ -103,6 +108,7 @@ class Timeline:
                 Lock(Status.LOCK.of(status)),
                 Status.TRIPS.of(status),
                 named(members[-1].words)["correction"] * 2.0**-CORRECTION_FRACTION * 1e6,
+                blocked=Status.BLOCKED.of(status) if _has_bounds(members[0].words) else None,
                 counts=np.array([named(member.words)["count"] for member in members], np.int32),
                 sampled_s=np.array([member.strobe_s for member in members]) - self._setup.adc_delay_s,
             )

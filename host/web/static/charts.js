@@ -48,6 +48,10 @@ export class Charts {
     this.#state = state?.utc ? state : this.#state;
   }
 
+  get live() {
+    return this.#end === null;
+  }
+
   covers(utc) {
     return !this.#state || utc >= Math.max(this.#state.started_utc, this.#state.utc - KEPT_S);
   }
@@ -64,15 +68,15 @@ export class Charts {
       const end = Math.max((this.#end ?? now) + this.#span * move, now - KEPT_S + this.#span / 2);
       return this.#view(this.#span, end < now ? end : null);
     }
-    if (span) history.replaceState(null, "", `#${(this.#liveSpan = Number(span))}`);
-    this.#view(this.#liveSpan, null);
+    this.#view(Number(span ?? this.#liveSpan), null);
   }
 
   #view(span, end) {
     [this.#span, this.#end, this.#dueAt] = [clamp(span, SHORTEST_S, KEPT_S), end, 0];
-    byId("live").ariaPressed = end === null;
+    if (this.live) history.replaceState(null, "", `#${(this.#liveSpan = this.#span)}`);
+    byId("live").ariaPressed = this.live;
     for (const button of document.querySelectorAll("[data-span]")) {
-      button.ariaPressed = end === null && Number(button.dataset.span) === this.#span;
+      button.ariaPressed = this.live && Number(button.dataset.span) === this.#span;
     }
   }
 
@@ -81,7 +85,7 @@ export class Charts {
     const dueAt = (this.#dueAt = performance.now() + clamp(this.#span * MS_A_SECOND_SHOWN, ...REDRAW_MS));
     if (!window.Plotly) await loadPlotly();
     const end = this.#end ?? this.#state.utc;
-    const run = this.#end === null ? Math.max(end - this.#state.started_utc, YOUNG_RUN_S) : Infinity;
+    const run = this.live ? Math.max(end - this.#state.started_utc, YOUNG_RUN_S) : Infinity;
     const start = end - Math.min(this.#span, run);
     const slices = Math.round(this.#node.clientWidth / PIXELS_A_SLICE);
     const found = await ask(`history?start=${start}&end=${end}&slices=${slices}`).catch(() => null);

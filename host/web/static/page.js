@@ -6,10 +6,12 @@ import { ask, boundText, byId, element, repeat, utcText } from "./common.js";
 const VERSION = 1;
 const STATE_MS = 250;
 const EVENTS_MS = 1000;
+const RELOAD_MS = 3600e3; // a tab's memory creeps up with each redraw, and this one may be open for months
 const NO_VALUE = "‒‒.‒‒‒‒"; // dashes as wide as figures
 const PPS = { free: ["not seen", "warn"], locked: ["locked", "good"], holdover: ["holdover", "warn"] };
 const EVENT_TONES = { trip: "bad", adc: "bad", link: "bad", invalid: "warn", frequency: "warn" };
 
+const loadedAt = Date.now();
 const charts = new Charts(byId("charts"));
 
 function show(id, text) {
@@ -114,7 +116,8 @@ function showEvents(events) {
 
 repeat(STATE_MS, async () => {
   const state = await ask("state").catch(() => null);
-  if (state && state.version !== VERSION) return location.reload();
+  const old = Date.now() > loadedAt + RELOAD_MS && charts.live;
+  if (state && (old || state.version !== VERSION)) return location.reload();
   showReading(state);
   showBoard(state);
   if (state) showRun(state);

@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import select
 import signal
 
@@ -8,9 +9,29 @@ import pytest
 
 import gridfreq
 from gridfreq.cli import main
+from gridfreq.live.board import Board
+from gridfreq.model.instrument.relay_settings import RelaySettings
+from gridfreq.model.signals import tone
 from gridfreq.output import measurement_csv
-from support.link import until
+from gridfreq.sim.virtual import VirtualBoard
+from support.link import Cable, until
 from support.monitoring import as_released, rows_of
+
+LATCHING = """
+version = 1
+hold = 0.05
+
+[[stage]]
+kind = "over"
+threshold = 50.1
+delay = 0
+latch = true
+
+[[stage]]
+kind = "rocof"
+threshold = 2
+either_sign = true
+"""
 
 
 def valid_rows(path):
@@ -79,6 +100,43 @@ def test_the_log_survives_an_unplugged_cable_a_kill_and_a_second_run(cable, tmp_
     assert [row["note"] for row in rows if row["note"]] == notes
     assert (np.diff([float(row["time_s"]) for row in rows]) > 0).all()
     assert [row["utc"] for row in rows] == sorted(row["utc"] for row in rows)
+
+
+def test_relay_settings_are_written_and_named_and_outlast_the_run_and_a_latched_trip_is_reset(
+    tmp_path, capsys
+):
+    (settings := tmp_path / "relay.toml").write_text(LATCHING)
+    log, stages = tmp_path / "log.csv", "relay=over:50.1:0:0.05:latch/rocof:2:0.1:0.4:either_sign/hold=0.05"
+
+    def run(*flags):
+        before = len(rows_of(log))
+        assert main(["monitor", "--port", board.port, "-o", str(log), "--duration", "0.3", *flags]) == 0
+        rows = rows_of(log)[before:]
+        assert any(row["note"].endswith(stages) for row in rows)
+        return rows[-1]["trips"], rows[-1]["blocked"]
+
+    with VirtualBoard(None, tone(50.3)) as board:
+        assert main(["monitor", "--port", board.port, "--relay", "under:45", "--rate", "1e6"]) == 2
+        with Board.open(board.port) as client:
+            assert client.relay_settings() == board.setup.relay
+        until(lambda: board.time_s > 0.3)
+        assert run("--relay", str(settings)) == ("1", "0")
+        assert "relay TRIP: over 50.1" in capsys.readouterr().err
+        board.set("gain", 0.1)
+        assert run() == ("1", "3")
+        assert run("--reset-relay") == ("0", "3")
+
+
+def test_a_board_that_restarts_with_its_built_in_relay_settings_has_them_noted(tmp_path, start):
+    with VirtualBoard() as first, Cable(first.port, tmp_path) as cable:
+        with Board.open(cable.port) as client:
+            client.set_relay(RelaySettings.parse("under:45"))
+        process = start("--port", cable.port, "-o", log := tmp_path / "log.csv")
+        until(lambda: rows_of(log))
+    with VirtualBoard() as second, Cable(second.port, tmp_path):
+        until(lambda: log.read_text().count("settings:") == 2)
+    process.terminate()
+    assert re.findall(r"relay=(under:[\d.]+)", log.read_text()) == ["under:45", "under:48.8"]
 
 
 def test_a_board_that_never_comes_back_is_an_error_at_the_end_of_the_duration(cable, tmp_path, start):

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import time
 import zipfile
 
 import pytest
@@ -123,7 +124,7 @@ def test_the_charts_zoom_and_an_event_leads_to_its_time_and_its_waveform(visit, 
         assert len(fetched) == 2 and fetched == {path.name: path.read_bytes() for path in tmp_path.iterdir()}
 
 
-def test_on_a_phone_it_fits_the_width_and_zooms_by_buttons(visit):
+def test_on_a_phone_it_fits_and_zooms_by_buttons_and_keeps_its_span_over_the_hourly_reload(visit):
     with Run(about=["/dev/serial/by-id/" + "x" * 100]) as run:
         run.add(*DIP)
         page = visit(run.url, **PHONE)
@@ -135,3 +136,8 @@ def test_on_a_phone_it_fits_the_width_and_zooms_by_buttons(visit):
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
         assert page.get_by_label("Zoom in").bounding_box()["height"] > 36
         assert page.locator("#frequency").bounding_box()["height"] > 50
+
+        page.get_by_role("button", name="10 min").tap()
+        with page.expect_event("domcontentloaded"):
+            page.clock.set_system_time(time.time() + 3700)
+        expect(page.get_by_role("button", name="10 min")).to_have_attribute("aria-pressed", "true")
