@@ -13,6 +13,7 @@ TOPICS = (
     "arithmetic",
     "formats",
     "validity",
+    "windows",
     "relay",
     "methods",
     "compliance",

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from gridfreq.bench.tables import table, update
+from gridfreq.bench.tables import design_name, table, update
 from gridfreq.boards.tools import ICE40
 from gridfreq.hdl.core import Core
 from gridfreq.model.design import Design
@@ -43,20 +43,26 @@ def _best_of_three(work: Callable[[], object]) -> float:
     return min(times)
 
 
-def _speeds() -> tuple[float, dict[tuple[str, str], float]]:
-    """Seconds for the yardstick, and for the whole `measure` process by method and profile."""
+def _flags(design: Design) -> str:
+    """The protection tracker gets none but its name, so that its time includes the choice of a window."""
+    window = f"--window {design.window_s}" if design.window_s else ""
+    return f"--method {design.method} {'--profile metering' if design.metering else window}"
+
+
+def _speeds() -> tuple[float, dict[str, float]]:
+    """Seconds for the yardstick, and for the whole `measure` process by its flags."""
     wave = replace(tone(50.02), noise_db=60).sample(RATE_HZ, HOUR_S)[:, 0]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "hour.wav"
         soundfile.write(path, wave, RATE_HZ, "PCM_16")
 
-        def measure(method: str, profile: str) -> float:
-            flags = ["--rate", "1", "--method", method, "--profile", profile]
+        def measure(choice: str) -> float:
+            flags = ["--rate", "1", *choice.split()]
             command = [sys.executable, "-m", "gridfreq", "measure", str(path), *flags]
             return _best_of_three(lambda: subprocess.run(command, check=True, capture_output=True))
 
         yardstick = _best_of_three(lambda: np.convolve(wave, np.hamming(160)))
-        return yardstick, {key: measure(*key) for key in {(d.method, d.profile) for d in LIMITS}}
+        return yardstick, {choice: measure(choice) for choice in set(map(_flags, LIMITS))}
 
 
 def _accuracy(design: Design) -> tuple[dict[str, str], bool]:
@@ -96,14 +102,14 @@ def run(docs: Path) -> bool:
     columns, met = [], True
     for design in LIMITS:
         cells, accurate = _accuracy(design)
-        taken = seconds[design.method, design.profile]
+        taken = seconds[_flags(design)]
         speed = {
             "times real time": f"{HOUR_S / taken:.0f}",
             "times `numpy.convolve`": f"{taken / yardstick:.1f} [{SPEED_LIMIT}]",
         }
         columns.append(cells | _timing(design) | speed | _resources(design))
         met &= accurate and taken <= SPEED_LIMIT * yardstick
-    names = [f"{d.method}, {d.profile}, {d.nominal_hz} Hz at {d.sample_rate_hz / 1000:g} kHz" for d in LIMITS]
+    names = [f"{design_name(design)} at {design.sample_rate_hz / 1000:g} kHz" for design in LIMITS]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     update(docs / "performance.md", "engines", table(["", *names], rows))
     return met

@@ -5,7 +5,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gridfreq.common.replacing import replacing
+from gridfreq.model.design import Design
 from gridfreq.model.errors import InputError
+
+
+def design_name(design: Design) -> str:
+    window = f"{design.window_s:g} s" if design.window_s else design.profile
+    return f"{design.method}, {window}, {design.nominal_hz} Hz"
 
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
