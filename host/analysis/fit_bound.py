@@ -22,8 +22,10 @@ _BANDS = (2, 6, 18, 54, 162)
 """The parts of the residual around the fundamental that are weighed apart, in degrees of freedom."""
 _REPEATED_CYCLES = 2.3
 """In a shorter record a change can pass for a part of the wave's shape."""
+_BENDING_CYCLES = 4
+"""In a longer record the frequency has time to swing."""
 _HIGHEST_USUAL_EVEN = 4
-_LEAST_EXPLAINED = 0.4
+_LEAST_EXPLAINED = 0.6
 """Of the higher even harmonics. If a change explains less, they are the wave's own, as when it is clipped."""
 _CONVERTER_ERROR = 0.002
 """Of the wave's RMS. An 8-bit oscilloscope's own errors look like a step that explains so much."""
@@ -70,10 +72,9 @@ def _trial(model: Model, changes: Changes) -> _Trial:
     )
     shift_hz, sizes = step_hz(pull, residual), np.maximum(np.linalg.norm(pull, axis=0), 1e-50)
     residual -= shift_hz * pull
-    cycles = model.hertz * float(np.ptp(model.times))
     noise = np.array(
         [
-            _noise(np.column_stack([model.basis, basis, own / size]), own, left, cycles)
+            _noise(np.column_stack([model.basis, basis, own / size]), own, left, model.cycles)
             for basis, own, size, left in zip(bases, pull.T, sizes, residual.T, strict=True)
         ]
     )
@@ -90,6 +91,12 @@ def _steady(model: Model) -> _Trial:
 def _drifts(model: Model) -> Changes:
     """Of the offset and of the magnitude."""
     return [np.column_stack([model.times, model.times * wave]) for wave in model.wave.T]
+
+
+def _bends(model: Model) -> Changes:
+    """Of the phase, by which the frequency at time 0 differs from the mean."""
+    powers = (model.times / model.times[-1])[:, None] ** np.arange(2, 6)
+    return [powers * slope[:, None] for slope in model.slope.T]
 
 
 def _steps(model: Model) -> Changes:
@@ -111,14 +118,14 @@ def _changed_hz(model: Model, steady: _Trial, least: float = 0) -> float:
     """The doubt from such changes as stand out from the noise, and explain the `least` energy."""
     doubt_hz = 0.0
     converter = min(_CONVERTER_ERROR**2 * (model.wave**2).sum(), _CONVERTER_SHARE * steady.left.sum())
-    for changes, chance, floor in (
-        (_drifts(model), _CHANCE, least),
-        (_steps(model), _STEP_CHANCE, max(least, converter)),
-    ):
+    suspects = [(_drifts(model), _CHANCE, least), (_steps(model), _STEP_CHANCE, max(least, converter))]
+    if model.cycles >= _BENDING_CYCLES:
+        suspects.append((_bends(model), _CHANCE, least))
+    for changes, chance, floor in suspects:
         trial = _trial(model, changes)
         explained = steady.left - trial.left
         size = (explained / np.maximum(trial.noise**2, 1e-100)).sum()
-        if size > chi_squared(2 * len(changes), chance) and explained.sum() > floor:
+        if size > chi_squared(changes[0].shape[1] * len(changes), chance) and explained.sum() > floor:
             doubt_hz = max(doubt_hz, trial.doubt_hz)
     return doubt_hz
 
@@ -127,7 +134,7 @@ def bound_hz(model: Model) -> float:
     steady = _steady(model)
     doubt_hz = max(steady.doubt_hz, _changed_hz(model, steady))
     usual = model.orders[(model.orders % 2 == 1) | (model.orders <= _HIGHEST_USUAL_EVEN)]
-    if model.hertz * np.ptp(model.times) < _REPEATED_CYCLES and len(usual) < len(model.orders):
+    if model.cycles < _REPEATED_CYCLES and len(usual) < len(model.orders):
         # What a change adds to the shape has high even harmonics, which a grid has not.
         plain = Model(model.times, model.samples, model.hertz, usual)
         plain_steady = _steady(plain)

@@ -14,6 +14,7 @@ class Model:
 
     def __init__(self, times: Floats, samples: Floats, hertz: float, orders: ArrayLike) -> None:
         self.times, self.samples, self.hertz, self.orders = times, samples, hertz, np.asarray(orders)
+        self.cycles = hertz * float(np.ptp(times))
         turn = np.exp(2j * np.pi * hertz * times)
         turns = np.vander(turn, self.orders.max() + 1, increasing=True)[:, self.orders]
         terms = np.column_stack([turns.real, -turns.imag, np.ones(len(times))])

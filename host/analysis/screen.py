@@ -13,6 +13,8 @@ from gridfreq.model.design import Design
 from gridfreq.model.readings import Readings, Reason
 
 _LOWEST_HZ = 30
+_LONGEST_S = 0.2
+"""A longer fit would average a swing away."""
 _KEPT_SAMPLES = 2000
 _KEPT_RATE_HZ = 8000
 """A faster record is averaged down, if it has more samples than that."""
@@ -28,6 +30,9 @@ def fitted_row(source: Source, limits: Design | None = None) -> tuple[Readings, 
     from gridfreq.analysis.harmonic_fit import FEWEST_SAMPLES, fit_harmonics
 
     times, samples = source.own_samples(max(_KEPT_SAMPLES, round(_KEPT_RATE_HZ * source.duration_s)))
+    if len(times):
+        central = np.abs(times - (times[0] + times[-1]) / 2) <= _LONGEST_S / 2
+        times, samples = times[central], samples[central]
     if len(times) < FEWEST_SAMPLES or times[-1] <= times[0]:
         return None
     middle_s, step_s = (times[0] + times[-1]) / 2, (times[-1] - times[0]) / (len(times) - 1)

@@ -12,6 +12,8 @@ from gridfreq.model.readings import Floats
 
 _LONGEST_S = 0.007
 """Less than any half cycle."""
+_ONE_PEAK_S = 0.041
+"""A record this brief may have only one whole peak at each rail."""
 _MOST_ROWS = 1 << 21
 _NEAR = 0.05
 """Of the whole swing: how near to the rail the wave must be heading."""
@@ -41,7 +43,8 @@ def with_rails(recording: Recording, indices: Sequence[int], levels: Levels) -> 
             runs, clipped = runs + len(rails), clipped + int(np.isfinite(rails).sum())
             filled += int(lengths[np.isfinite(rails)].sum())
     # Samples that are lost fall on a peak now and then.
-    if 2 * clipped < runs or clipped < 2 or filled < 3:
+    fewest = 1 if recording.duration_s <= _ONE_PEAK_S else 2
+    if 2 * clipped < runs or clipped < fewest or filled < 3:
         return None
 
     def read(first: int, stop: int, chosen: Sequence[int]) -> Floats:
