@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
@@ -19,12 +20,20 @@ NAME = "gridfreq"
 """Of the top module, and of the tools' files."""
 LOGS = {"yosys.log": f"{NAME}.rpt", "nextpnr.log": f"{NAME}.tim"}
 """The tools' logs: the name to keep each by, and its name in the working folder."""
+_WORDS_A_BLOCK_PAIR = 1024
+_MOST_BLOCKS_BESIDE_HISTORY = 13
+
+
+def _ecp5_ram_blocks(instrument: Instrument) -> int:
+    """An estimate, for a shared build with every memory in RAM blocks."""
+    return 2 * math.ceil(instrument.history_words / _WORDS_A_BLOCK_PAIR) + _MOST_BLOCKS_BESIDE_HISTORY
 
 
 def family_for(instrument: Instrument, board: Board) -> tools.Family:
     """How to synthesise it. Pipelined engines that are sure not to fit are refused."""
     if instrument.architecture == "shared":
-        return board.family
+        short = board.family == tools.ECP5 and _ecp5_ram_blocks(instrument) > board.budget["ram_blocks"].most
+        return tools.ECP5_FOR_RAM if short else board.family
     chip = f"the {board.title}'s {board.fpga}"
     if board.pipelined_family is None:
         raise DesignError(
@@ -131,6 +140,7 @@ def build(
         "phases": setup.phases,
         "sample_rate_hz": setup.sample_rate_hz,
         "relay": setup.relay and str(setup.relay),
+        "fixed_relay": setup.fixed_relay,
         "pps": setup.pps,
         "trim_ppm": setup.trim_ppm,
         "baud": setup.baud,

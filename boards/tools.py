@@ -39,6 +39,8 @@ _PRODUCTS_IN_DSP = "proc; opt -nodffe -nosdff; wreduce t:$mul; ice40_dsp t:$mul 
 
 ICE40 = Family("ice40", "-spram", f"{_HISTORY_IN_SPRAM}; {_PRODUCTS_IN_DSP}")
 ECP5 = Family("ecp5", "")
+# For long histories, which leave too few RAM blocks on the smallest chip.
+ECP5_FOR_RAM = Family("ecp5", "", 'setattr -set ram_style "distributed" m:*registers_? m:*storage')
 # A pipelined instrument is short of LUTs, and has speed and RAM to spare.
 ECP5_FOR_AREA = Family("ecp5", "-nowidelut", 'setattr -set rom_style "block" m:*taps_*')
 

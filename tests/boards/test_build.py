@@ -4,11 +4,12 @@ import argparse
 import hashlib
 import json
 import re
+from pathlib import Path
 
 import pytest
 
-from gridfreq.bench import rates
-from gridfreq.boards import build
+from gridfreq.bench import netlist, rates
+from gridfreq.boards import build, tools
 from gridfreq.boards.catalogue import BOARDS, ULX3S
 from gridfreq.boards.instrument import Instrument
 from gridfreq.boards.rates import at_rate
@@ -181,6 +182,21 @@ def test_both_profiles_adds_a_metering_tracker():
     assert (setup.adc, setup.sample_rate_hz, setup.relay, setup.pps) == ("max11125", 25e6 / 5208, None, False)
 
 
+def test_only_a_build_that_is_short_of_ram_blocks_keeps_its_registers_in_luts():
+    def family(board, *flags):
+        return build.family_for(Instrument(setup_for("--board", board, *flags)), BOARDS[board])
+
+    fullest = ("--methods", "tracker,orthogonal,bfunction", "--profile", "both")
+    assert family("ulx3s", *fullest) == tools.ECP5_FOR_RAM
+    assert family("ulx3s-45f", *fullest) == family("ulx3s") == tools.ECP5
+
+
+def test_the_netlist_check_takes_the_build_that_make_does():
+    makefile = (Path(__file__).parents[2] / "Makefile").read_text()
+    flags = re.search(r"^icebreaker-all:.*\n\t\$\(BUILD\) (.*) -o", makefile, re.MULTILINE)[1]
+    assert netlist.shipped_instrument().setup == setup_for("--board", *flags.split())
+
+
 def test_the_ulx3s_is_held_to_the_12f_although_nextpnr_offers_more():
     log = """
 Info: 	              DP16KD:      33/     56    58%
@@ -206,10 +222,10 @@ def test_only_a_disabled_write_port_is_given_the_clock(tmp_path):
         "ram": cell("SB_RAM40_4K", [9]),
         "dsp": cell("SB_MAC16", ["0"]),
     }
-    netlist = tmp_path / "netlist.json"
-    netlist.write_text(json.dumps({"modules": {"top": {"cells": cells}}}))
-    build.clock_idle_write_ports(netlist)
-    cells = json.loads(netlist.read_text())["modules"]["top"]["cells"]
+    file = tmp_path / "netlist.json"
+    file.write_text(json.dumps({"modules": {"top": {"cells": cells}}}))
+    build.clock_idle_write_ports(file)
+    cells = json.loads(file.read_text())["modules"]["top"]["cells"]
     assert [cell["connections"]["WCLK"] for cell in cells.values()] == [[5], ["0"], ["0"]]
 
 

@@ -29,7 +29,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 class Shell(wiring.Component):
     """An instrument's ports with nothing behind them but a count of the clocks since reset."""
 
-    architecture = "shared"
+    architecture, history_words = "shared", 0
 
     def __init__(self, board, adc):
         self.setup = Setup((Design(),), adc, board.clock_hz)

@@ -24,15 +24,17 @@ def samples(design):
     return np.concatenate([stimulus.grid(design, 0.18)[: 7 * design.cycle], stimulus.noise(design, 40)])
 
 
-@pytest.mark.parametrize("board", [ICEBREAKER, ULX3S], ids=["icebreaker", "ulx3s"])
-def test_synthesised_instrument_equals_the_model(board):
+@pytest.mark.parametrize(
+    ("board", "family"), [(ICEBREAKER, tools.ICE40), (ULX3S, tools.ECP5_FOR_RAM)], ids=["icebreaker", "ulx3s"]
+)
+def test_synthesised_instrument_equals_the_model(board, family):
     """All three engines, through the serial pins. Low rates and a short bit keep the simulation short."""
     designs = tuple(Design(method, sample_rate_hz=2000, phases=3) for method in HARDWARE_METHODS)
     baud = board.clock_hz // 5
     setup = Setup(designs, board.default_adc, board.clock_hz, baud, RelaySettings.default(50), pps=True)
     instrument = Instrument(setup)
     counts = samples(designs[0])
-    replies = injected_replies(instrument, synthesise(instrument, board.family), counts)
+    replies = injected_replies(instrument, synthesise(instrument, family), counts)
     expected = np.concatenate([Engine(design).words(counts, bounds=True) for design in designs])
     assert (expected[:, -1] == 0).any()
     np.testing.assert_array_equal(replies, expected)
