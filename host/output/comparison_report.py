@@ -52,6 +52,7 @@ def write_csv(comparison: Scoreboard, out: TextIO) -> None:
 def plot(comparison: Scoreboard, path: str | Path) -> None:
     """Every method's valid frequency, and below it each one's difference from the reference, and bound."""
     from matplotlib import colormaps
+    from matplotlib.colors import to_hex
 
     from gridfreq.output import figure_style
 
@@ -64,7 +65,7 @@ def plot(comparison: Scoreboard, path: str | Path) -> None:
     figure.set_figheight(1.2 + sum(heights))
     # Without the greys, whose band would look invalid.
     many = colormaps["tab20"]([k for k in (*range(0, 20, 2), *range(1, 20, 2)) if k not in (14, 15)])
-    colours = figure_style.COLOURS if len(methods) < 7 else [tuple(colour) for colour in many]
+    colours = figure_style.COLOURS if len(methods) < 7 else [to_hex(colour) for colour in many]
     for method, panel, colour in zip(methods, panels, cycle(colours)):
         rows, errors = comparison.readings[method], comparison.errors_mhz(method)
         settled = comparison.judged(method)

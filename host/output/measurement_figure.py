@@ -21,10 +21,10 @@ _LONGEST_WAVE_S = 1.6
 def _cut(text: str, room: int) -> str:
     """Within the room of so many letters. A Chinese one takes that of two."""
     widths = np.cumsum([1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text])
-    return text if widths[-1] <= room else text[: np.sum(widths < room)] + "…"
+    return text if widths[-1] <= room else text[: int(np.sum(widths < room))] + "…"
 
 
-class _Envelope:
+class Envelope:
     """The lowest and highest value in each column of time, so that no peak is lost. NaN is no value."""
 
     def __init__(self, start_s: float, end_s: float, columns: int) -> None:
@@ -61,7 +61,7 @@ class _Bounded:
     """A reading's line within the band of its bound."""
 
     def __init__(self, start_s: float, end_s: float) -> None:
-        self._line, self._below, self._above = (_Envelope(start_s, end_s, _COLUMNS) for _ in range(3))
+        self._line, self._below, self._above = (Envelope(start_s, end_s, _COLUMNS) for _ in range(3))
 
     def add(self, rows: Readings, values: Floats, bounds: Floats) -> None:
         values = np.where(rows.valid, values, np.nan)
@@ -92,9 +92,9 @@ class Chart:
         # A column of an envelope must hold a whole cycle.
         cycles = math.ceil((source.end_s - source.start_s) * source.nominal_hz / 1.1)
         columns = 4 * _COLUMNS if self._whole_waves else min(_COLUMNS, cycles)
-        self._waves = [_Envelope(*span, columns) for _ in range(source.phases)]
+        self._waves = [Envelope(*span, columns) for _ in range(source.phases)]
         self._frequency, self._rocof = _Bounded(*span), _Bounded(*span)
-        self._quality, self._invalid = _Envelope(*span, _COLUMNS), _Envelope(*span, _COLUMNS)
+        self._quality, self._invalid = Envelope(*span, _COLUMNS), Envelope(*span, _COLUMNS)
 
     def add_samples(self, start_s: float, rate_hz: float, block: Block) -> None:
         samples, fault = block
