@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.patches import Patch
 
 from gridfreq.commands.options import say
 from gridfreq.common.replacing import replacing
@@ -16,7 +17,16 @@ from gridfreq.model.kernel.machine import Words
 from gridfreq.model.readings import Floats, Readings
 from gridfreq.model.rows import Rows
 from gridfreq.model.signals.scenarios import SCENARIOS
-from gridfreq.output.figure_style import COLOURS, INVALID, panels, require_picture, save
+from gridfreq.output.figure_style import (
+    BAND_ALPHA,
+    COLOURS,
+    INVALID,
+    band,
+    limits,
+    panels,
+    require_picture,
+    save,
+)
 from gridfreq.sim.rtl import RtlEngine
 
 DESIGN = Design(phases=3)
@@ -38,13 +48,18 @@ def _plot(path: Path, samples: Floats, model: Readings, hardware: Readings, true
     frequency.plot(
         hardware.time_s[::80], hardware.frequency_hz[::80], ".", color=COLOURS[1], label="simulated hardware"
     )
-    error.plot(
-        model.time_s, np.where(model.valid, 1000 * (model.frequency_hz - true_hz), np.nan), linewidth=0.8
+    error_mhz, bound_mhz = (
+        np.where(model.valid, [model.frequency_hz - true_hz, model.frequency_bound_hz], np.nan) * 1000
     )
+    error.plot(model.time_s, error_mhz, linewidth=0.8)
+    band(error, model.time_s, -bound_mhz, bound_mhz, COLOURS[0])
+    error.set_ylim(limits(error_mhz, bound_mhz, 1))
     for panel in (frequency, error):
         shade: dict[str, Any] = {"color": INVALID, "linewidth": 0, "transform": panel.get_xaxis_transform()}
         panel.fill_between(model.time_s, 0, 1, where=~model.valid, label="invalid: last value held", **shade)
-    frequency.legend(loc="lower left", frameon=False, bbox_to_anchor=(0.06, 0))
+    bound = Patch(color=COLOURS[0], alpha=BAND_ALPHA, linewidth=0, label="the model's bound on its error")
+    handles = [*frequency.get_legend_handles_labels()[0], bound]
+    frequency.legend(handles=handles, loc="lower left", frameon=False, bbox_to_anchor=(0.06, 0))
     error.set_xlim(0, SCENARIO.seconds)
     with replacing(path) as scratch:
         save(figure, scratch)
@@ -53,7 +68,7 @@ def _plot(path: Path, samples: Floats, model: Readings, hardware: Readings, true
 def _equal_words(design: Design, architecture: str, samples: Floats) -> list[Words]:
     """The model's words and the simulated hardware's."""
     engines = Engine(design), RtlEngine(design, architecture=architecture)
-    words = [engine.words(quantise(samples)) for engine in engines]
+    words = [engine.words(quantise(samples), bounds=True) for engine in engines]
     if differing := np.count_nonzero(words[0] != words[1]):
         which = f"{design.method}, {architecture}"
         raise CheckFailed(f"the model and the simulated hardware differ in {differing} words ({which})")
