@@ -140,8 +140,7 @@ def test_a_users_own_estimator_gets_scaled_samples_and_faults():
         (WAVE, {"nominal_hz": 55}, "50 or 60"),
         (WAVE, {"method": "guess"}, "no method 'guess'"),
         (WAVE, {"method": 3}, "a name, a Design or an Estimator"),
-        (WAVE[:100], {}, "too short"),
-        (WAVE[:500], {"profile": "metering"}, "too short"),
+        (WAVE[:70], {}, "too short"),
         (WAVE * np.nan, {}, "missing samples"),
         (WAVE * 1j, {}, "expected real samples"),
     ],
@@ -150,6 +149,13 @@ def test_a_users_own_estimator_gets_scaled_samples_and_faults():
 def test_refusals(data, options, cause):
     with pytest.raises(InputError, match=cause):
         gridfreq.measure(data, **{"sample_rate_hz": 4000} | options)
+
+
+@pytest.mark.parametrize(("samples", "profile"), [(100, "protection"), (500, "metering")])
+def test_a_record_shorter_than_the_window_is_fitted(samples, profile):
+    result = gridfreq.measure(WAVE[:samples], sample_rate_hz=4000, profile=profile)
+    assert result.valid.all() and "fit in software" in said(result)
+    assert result.frequency_hz == pytest.approx([49.7], abs=0.001)
 
 
 def test_summary():
