@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gridfreq.api.comparing import compare
+from gridfreq.bench.method_bounds import COUNT, LOOK_AHEAD_S, bounds_table
 from gridfreq.bench.tables import table, update
 from gridfreq.model.design import HARDWARE_METHODS, Design
 from gridfreq.model.methods import ALL_NAMES, create
@@ -39,13 +40,11 @@ NEAR_NOMINAL_MHZ = {
 """The limits on a clean 16-bit tone within 0.15 Hz of nominal, for a method and its variants."""
 LEAST_SPEED = 50
 
-_COUNT = "zero-crossing:10s"
 _MOVING = ("ramp1", "ramp15", "pm", "step")
 """The cases whose frequency moves, for which a count over 10 s has no figure."""
 _MOSTLY_VALID = 0.85
 _DRAWS = 16
 """As in the engines' table, so that the two judge the same signals."""
-_LOOK_AHEAD_S = 0.4
 
 
 def _figure(value: float) -> str:
@@ -56,27 +55,30 @@ def _rows(trial: Trial, name: str, nominal_hz: int) -> Readings:
     """All rows, at 80 a cycle. An engine gets its samples unscaled, as for its own table."""
     if name in HARDWARE_METHODS:
         return trial.rows(Design(name, nominal_hz))
-    end_s = INTERVAL_S - 0.01 if name == _COUNT else trial.end_s
-    scenario = Scenario("", end_s + _LOOK_AHEAD_S, lambda _: trial.signal)
+    end_s = INTERVAL_S - 0.01 if name == COUNT else trial.end_s
+    scenario = Scenario("", end_s + LOOK_AHEAD_S, lambda _: trial.signal)
     return compare(
         scenario, [name], nominal_hz=nominal_hz, rate_hz=80 * nominal_hz, start_s=trial.start_s, end_s=end_s
     ).readings[name]
 
 
-def _judge(trial: Trial, name: str, case: str, nominal_hz: int = 50) -> tuple[float, float]:
-    """A trial's figure, and the share of its rows that is valid."""
-    rows = _rows(trial, name, nominal_hz)
+def case_figure(case: str, trial: Trial, rows: Readings) -> float:
+    """The largest error in mHz; for noise the RMS; for step, ms."""
     # A row with no reading at all is as far out as can be.
     errors = np.nan_to_num(1000 * np.abs(trial.errors_hz(rows)), nan=np.inf)
     if case == "step":
-        figure = 1000 * np.ptp(rows.time_s[errors > 1000 * STEP_BAND_HZ])
-    else:
-        figure = np.sqrt(np.mean(errors**2)) if case == "noise" else errors.max()
-    return float(figure), float(rows.valid.mean())
+        return float(1000 * np.ptp(rows.time_s[errors > 1000 * STEP_BAND_HZ]))
+    return float(np.sqrt(np.mean(errors**2)) if case == "noise" else errors.max())
+
+
+def _judge(trial: Trial, name: str, case: str, nominal_hz: int = 50) -> tuple[float, float]:
+    """A trial's figure, and the share of its rows that is valid."""
+    rows = _rows(trial, name, nominal_hz)
+    return case_figure(case, trial, rows), float(rows.valid.mean())
 
 
 def _case(name: str, case: str) -> str:
-    if name == _COUNT and case in _MOVING:
+    if name == COUNT and case in _MOVING:
         return ""
     figure, valid = max(_judge(trial, name, case) for trial in trials(case, 50, _DRAWS))
     return _figure(figure) if valid >= _MOSTLY_VALID or case == "step" else f"({_figure(figure)})"
@@ -205,4 +207,6 @@ def run(docs: Path) -> bool:
     side_by_side, met = _side_by_side()
     update(docs / "methods.md", "methods", side_by_side)
     update(docs / "methods.md", "published", _published())
-    return met
+    bounds, held = bounds_table()
+    update(docs / "methods.md", "bounds", bounds)
+    return met and held

@@ -10,6 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from gridfreq.model.readings import Floats, Reason
+from gridfreq.model.software.method import HIGHEST_HZ
+from gridfreq.model.software.streams import ratio
 from gridfreq.model.software.witness import Evidence
 
 MAX_BOUND_HZ = 0.1
@@ -18,14 +20,17 @@ SOFT_REASONS = Reason.WIDE_BOUND | Reason.ABRUPT_CHANGE
 _WEIGHTS = {4: 0.5, 1: 1.1}
 """Of the fourth difference over each gap. The wide one covers a step of frequency and a beat of 15 Hz,
 and the narrow one the beats that the wide one cannot see."""
-_PEAK = 2
+_STRETCH_POWER = 3
+"""Below nominal the window is longer, and smooths more of its error away from those differences."""
+_PEAK = 4
+"""The checks on each side that the roughness is the peak of. Over fewer, a lull in noise passes for calm."""
 REACH = 2 * max(_WEIGHTS) + _PEAK
 """The checks on each side that a check's doubt depends on."""
 _USUAL = 60
 MEMORY = 2 * _USUAL
 """The further checks before one that its doubt and its reasons depend on."""
 
-_NOISE = 1.9
+_NOISE = 2.4
 """The least doubt, over the usual roughness: noise may be smooth for a moment."""
 _MOST_LULL = 3
 """But only by so much, so a roughness that was usual through a run of events does not outlast them."""
@@ -53,6 +58,10 @@ def _bend(values: Floats, gap: int) -> Floats:
     return np.pad(values[: -2 * gap] - 2 * values[gap:-gap] + values[2 * gap :], gap)
 
 
+def _peak(values: Floats, reach: int) -> Floats:
+    return sliding_window_view(np.pad(values, reach), 2 * reach + 1).max(axis=1)
+
+
 def _usual(values: Floats) -> Floats:
     """What a third of the recent checks are below, which one event does not move. NaN counts as 0."""
     recent = sliding_window_view(np.pad(np.nan_to_num(values), (_USUAL, 0)), _USUAL + 1)
@@ -67,7 +76,10 @@ def weigh(seen: Evidence, checks_hz: float) -> Shown:
     """
     hertz = seen.frequency_hz
     rough = np.abs(sum(weight * _bend(_bend(hertz, gap), gap) for gap, weight in _WEIGHTS.items()))
-    peak = sliding_window_view(np.pad(rough, _PEAK), 2 * _PEAK + 1).max(axis=1)
+    rough *= np.maximum(seen.stretch, 1) ** _STRETCH_POWER
+    # A dip in the level is a hole in the window, which spreads the pulse of an event within it.
+    dip = ratio(_peak(seen.level_rms, REACH - _PEAK), seen.level_rms)
+    peak = _peak(rough * dip, _PEAK)
     droop = seen.spread / 2 * _bend(hertz, 2) / 2**2
     hertz = hertz - droop
     doubt = np.clip(_NOISE * _usual(rough), peak, _MOST_LULL * peak) + _FLOOR_HZ
@@ -75,8 +87,13 @@ def weigh(seen: Evidence, checks_hz: float) -> Shown:
     return Shown(hertz, doubt, np.pad(hertz[4:] - hertz[:-4], 2) * checks_hz / 4, speed * doubt)
 
 
+def within_range(frequency_hz: Floats, bound_hz: Floats) -> Floats:
+    """At worst, as when the witness shows nothing, the truth is anywhere in the range."""
+    return np.fmin(bound_hz, np.maximum(frequency_hz, HIGHEST_HZ - frequency_hz))
+
+
 def frequency_bound_hz(frequency_hz: Floats, shown: Shown) -> Floats:
-    return _MISTUNING * np.abs(frequency_hz - shown.frequency_hz) + shown.doubt_hz
+    return within_range(frequency_hz, _MISTUNING * np.abs(frequency_hz - shown.frequency_hz) + shown.doubt_hz)
 
 
 def rocof_bound_hz_s(rocof_hz_s: Floats, shown: Shown) -> Floats:

@@ -16,6 +16,8 @@ from gridfreq.model.software.witness import Evidence, Witness
 
 _BLOCK = 1 << 13
 """Samples worked on at once, which bounds the memory."""
+_BLINDING = Reason.LOW_SIGNAL | Reason.OUT_OF_RANGE
+"""With these the witness has nothing to see, or is tuned far from it."""
 
 Mask = NDArray[np.bool_]
 
@@ -102,6 +104,9 @@ class SoftwareEstimator:
         bound_hz = bounds.frequency_bound_hz(frequency, shown)
         reason = self._hard_reasons(seen, checks, self._faults.extend(fault), instants, frequency)
         reason |= bounds.soft_reasons(bound_hz, checks)
+        blind = reason & np.uint8(_BLINDING) != 0
+        reason[blind] |= np.uint8(Reason.WIDE_BOUND)
+        bound_hz = bounds.within_range(frequency, np.where(blind, np.inf, bound_hz))
 
         time_s = instants[report] / method.sample_rate_hz
         readings = Readings(

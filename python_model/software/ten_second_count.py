@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from gridfreq.model.design import SAMPLES_PER_CYCLE
 from gridfreq.model.readings import Floats, Readings, Reason
-from gridfreq.model.software.bounds import MAX_BOUND_HZ, SOFT_REASONS, Shown
+from gridfreq.model.software.bounds import MAX_BOUND_HZ, SOFT_REASONS, Shown, within_range
 from gridfreq.model.software.estimator import SoftwareEstimator
 from gridfreq.model.software.fourier_zero_crossing import FourierZeroCrossing
 
@@ -81,4 +81,6 @@ class TenSecondCount:
         span_s, none = np.array([self._start_s, end_s]), np.full(2, np.nan)
         self._counter.found_s, self._start_s, self._reason, self._filled = found[found >= end_s], end_s, 0, 0
         hertz, bound, reason = np.full(2, frequency), np.full(2, bound_hz), np.full(2, bits, np.uint8)
-        return Readings(span_s, hertz, none, none, none, none, reason, frequency_bound_hz=bound)
+        return Readings(
+            span_s, hertz, none, none, none, none, reason, frequency_bound_hz=within_range(hertz, bound)
+        )

@@ -24,6 +24,8 @@ class Evidence(NamedTuple):
     quality: Floats
     spread: Floats
     """The variance of the window, in checks squared."""
+    stretch: Floats
+    """The window's length, over that at nominal."""
 
 
 @functools.lru_cache(maxsize=4)
@@ -71,6 +73,7 @@ class Witness:
             np.abs(phasor) / np.sqrt(2),
             self._quality(wave, centres, self._rate_hz / claimed_hz),
             _VARIANCE * (self._periods * self._rate_hz / tuned_hz / self.stride) ** 2,
+            self._nominal_hz / tuned_hz,
         )
 
     def _quality(self, wave: Values, centres: NDArray[np.intp], period: Floats) -> Floats:

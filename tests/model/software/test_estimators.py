@@ -6,18 +6,21 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
+from gridfreq.bench.method_bounds import outcomes, tightness
 from gridfreq.bench.methods import NEAR_NOMINAL_MHZ
 from gridfreq.model.errors import InputError
 from gridfreq.model.methods import SOFTWARE_NAMES, create
 from gridfreq.model.readings import Readings, Reason, wrap_degrees
 from gridfreq.model.signals import ramp, tone
 from gridfreq.model.signals.scenarios import SCENARIOS
-from gridfreq.model.trials.validity import KINDS, VALID_WITHIN_HZ, disturbances
+from gridfreq.model.trials.validity import KINDS, STEADY_KINDS, VALID_WITHIN_HZ, Verdict, disturbances
 from support.methods import CONTINUOUS, COUNT, WITH_PHASOR, read, worst_mhz
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 GRIDS = [(50, 1), (60, 3), (60, 1), (50, 3)]
+LASTING = (*STEADY_KINDS, "harmonic")
+"""A method that cannot reject one of these is wrong from then on, and must stay invalid."""
 
 
 def long_enough_s(name):
@@ -130,10 +133,31 @@ def test_warm_up_and_a_fault_are_flagged_and_pass(name):
 @pytest.mark.parametrize(("nominal", "phases"), GRIDS[:2])
 def test_valid_means_right_through_disturbances(name, nominal, phases):
     for kind in KINDS:
-        for index, trial in enumerate(disturbances(kind, (nominal - 1, nominal + 1), 4, rough=True)):
-            readings = read(name, trial.signal, 1.7, nominal, phases, after_s=0)
-            assert np.abs(trial.errors_hz(readings))[readings.valid].max(initial=0) <= VALID_WITHIN_HZ
-            assert readings.valid[-1] or index % 2, f"no recovery from {kind} on a clean wave"
+        results = outcomes(name, kind, nominal, phases, 1, 4)
+        assert Verdict.of(results).holds, kind
+        if kind not in LASTING:
+            assert all(clean.recovered for clean in results[::2]), f"no recovery from {kind}"
+
+
+def test_the_bound_holds_far_below_nominal():
+    for kind in ("jump", "short sag", "offset"):
+        for trial in disturbances(kind, (34, 41), 12):
+            estimator = create("dft-phasor:tracked")
+            for readings, shown in estimator.examine(trial.signal.sample(estimator.sample_rate_hz, 1.3)):
+                error_hz = np.abs(shown.frequency_hz - trial.signal.frequency_hz(readings.time_s))
+                assert (error_hz <= shown.doubt_hz)[readings.valid].all(), kind
+
+
+def test_the_count_is_within_its_bound_through_disturbances():
+    for kind in KINDS:
+        assert Verdict.of(outcomes(COUNT, kind, 50, 1, 1, 3)).holds, kind
+
+
+@pytest.mark.parametrize("name", CONTINUOUS)
+def test_a_bound_is_tight(name):
+    """The witness is noisier than the quietest method, and sees the slow beats of 16-bit rounding."""
+    clean_hz, over_rms_error, _ = tightness(name)
+    assert clean_hz < 0.002 and over_rms_error <= (12 if name == "fourier-zero-crossing" else 7)
 
 
 @pytest.mark.parametrize("name", CONTINUOUS)
