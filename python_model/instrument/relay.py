@@ -1,5 +1,6 @@
 """A frequency relay: under- and over-frequency and ROCOF stages that act on evidence."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,8 +19,9 @@ from gridfreq.model.instrument.relay_settings import Stage as Stage
 from gridfreq.model.kernel import Output, emit
 from gridfreq.model.kernel.machine import Machine, Words
 
-RELAY_WORDS = ("trips", "blocked", "undervoltage", "mean", "mean_bound")
-"""A bit for each stage, twice; not 0 while the voltage blocks; and the mean frequency with its bound."""
+RELAY_WORDS = ("trips", "blocked", "undervoltage", "level", "learnt", "mean", "mean_bound")
+"""A bit for each stage, twice; not 0 while the voltage blocks; the `MAGNITUDE` seen and that learnt as rated;
+and the mean frequency with its bound, in `HERTZ`."""
 
 _LOWEST_RATE_HZ = 2000
 
@@ -82,7 +84,16 @@ class MeasuredRelayProgram:
         level, delay = MAGNITUDE.from_word(inputs.magnitude), DELAY.from_word(inputs.delay)
         relay.sense(frequency, bound, rocof, level, delay)
         relay.act(rocof, rocof_bound, inputs.unlatch if self._latches else 0)
-        words = relay.trips, relay.blocked, relay.voltage.left, relay.evidence.mean, relay.evidence.mean_bound
+        voltage, evidence = relay.voltage, relay.evidence
+        words = (
+            relay.trips,
+            relay.blocked,
+            voltage.left,
+            level,
+            voltage.learnt,
+            evidence.mean,
+            evidence.mean_bound,
+        )
         for word in words[: self._words]:
             emit(out, word)
 
@@ -99,6 +110,12 @@ class RelayModel:
         program = MeasuredRelayProgram(settings, sample_rate_hz * self._repeats, len(RELAY_WORDS), level)
         self._latches = settings.latches
         self._machine = Machine(program, program.inputs)
+
+    def copy(self) -> "RelayModel":
+        """A relay in the same state, which goes on independently. Much quicker than making another."""
+        twin = copy.copy(self)
+        twin._machine = self._machine.copy()
+        return twin
 
     def words(self, measurements: Words, unlatch: Words | int = 0) -> Words:
         """A row of `RELAY_WORDS` after each of an engine's measurements. `unlatch` resets latched trips."""

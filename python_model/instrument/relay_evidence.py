@@ -8,6 +8,8 @@ from gridfreq.model.kernel import Fixed, Q, clamp
 MEAN_POLE_S = 0.04
 """The mean has two poles of this time constant."""
 UNKNOWN = HERTZ(UNKNOWN_BOUND_HZ)
+WIDEST_BOUND_HZ = 32
+"""`Evidence` takes a narrower bound than this, or `UNKNOWN`. With its margins it then stays below that."""
 
 _STEADY_S = 0.25
 _AVERAGED_AWAY = Q(16)(0.8)
@@ -18,7 +20,9 @@ _QUICK_S = 0.035
 """With a longer delay, even a phase jump may give a level reading for a while."""
 _CALM_S, _CALM_HZ_S_A_HZ = 0.01, 8
 """The reading is level when its ROCOF has been under so much for each hertz of its bound, for so long."""
-_VIOLENT_HZ, _MOST_ADDED_HZ = 1, 20
+_QUIET_HZ = 0.02
+"""A steady bound below this is no noise to speak of."""
+_VIOLENT_HZ = 1
 """What a bound has above this counts twice."""
 _WEIGHT = Q(30)
 _DOUBT_BITS = 12
@@ -68,9 +72,11 @@ class Evidence:
                 counted = bound - HERTZ.round(self._steady * _AVERAGED_AWAY)
             if not self._calm_left:
                 # The engine holds an event's bound for a cycle or two. A level reading has left the event.
-                allowed -= HERTZ.floor((bound - self._steady) / 2)
+                allowed = max(HERTZ.floor(bound / 2), self._steady)
+            # The bound is the larger of an event's and the noise's, but their errors add.
+            allowed += max(self._steady - _QUIET_HZ, HERTZ(0))
             # In a large phase jump the error can pass its bound for a moment.
-            allowed = min(allowed + clamp(allowed - _VIOLENT_HZ, 0, _MOST_ADDED_HZ), UNKNOWN)
+            allowed += clamp(allowed - _VIOLENT_HZ, 0, WIDEST_BOUND_HZ)
         self.frequency, self.bound = frequency, allowed
         self.mean, self.mean_bound = self._means.step(frequency), self._mean_bounds.step(counted)
 

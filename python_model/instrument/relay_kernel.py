@@ -4,7 +4,7 @@ import math
 
 from gridfreq.model.formats import DELAY, HERTZ, MAGNITUDE, ROCOF, Measurement
 from gridfreq.model.instrument.relay_decision import TRIPPED, TURN, Element, Interval, VoltageBlock
-from gridfreq.model.instrument.relay_evidence import UNKNOWN, Evidence, Past
+from gridfreq.model.instrument.relay_evidence import UNKNOWN, WIDEST_BOUND_HZ, Evidence, Past
 from gridfreq.model.instrument.relay_settings import LONGEST_WINDOW_S, RelaySettings
 from gridfreq.model.instrument.relay_words import (
     LEVEL,
@@ -22,7 +22,9 @@ from gridfreq.model.kernel import Fixed, Line, Q, Table, clamp
 SHORTEST_MEAN_WINDOW_S = 0.2
 """The mean's ROCOF is taken over the stage's window, or over this if that is shorter."""
 
-_LARGEST_ROCOF = 1000
+_WIDEST_FOR_ROCOF_HZ = 0.2
+"""The bound of the engine's own ROCOF is not trusted beside a wider bound of the frequency."""
+_LARGEST_ROCOF, _UNKNOWN_ROCOF = 500, LEVEL(1000)
 _TIMERS = ("timer", "trip_left", "blocked_for", "sure_left")
 _SECONDS = Q(24)
 
@@ -81,13 +83,13 @@ class Relay:
 
     def sense(self, frequency: Fixed, bound: Fixed, rocof: Fixed, level: Fixed, delay: Fixed) -> None:
         """The first half of a step. While the voltage blocks, nothing is known of the frequency."""
-        table, bank, bound = self.table, self.bank, min(bound, UNKNOWN)
-        if bound < UNKNOWN:
+        table, bank = self.table, self.bank
+        if bound < WIDEST_BOUND_HZ:
             self.voltage.learn(level)
         rated = MAGNITUDE.from_word(table[bank + SharedWord.RATED])
         share = SHARE.from_word(table[bank + SharedWord.UNDERVOLTAGE])
         least = MAGNITUDE.round((rated if rated else self.voltage.learnt) * share)
-        if self.voltage.step(level, least, table[bank + SharedWord.RELEASE]):
+        if self.voltage.step(level, least, table[bank + SharedWord.RELEASE]) or bound >= WIDEST_BOUND_HZ:
             bound = UNKNOWN
         self.evidence.step(frequency, bound, rocof, delay)
         self._remember()
@@ -147,38 +149,42 @@ class Relay:
         self, rocof: Fixed, rocof_bound: Fixed, place: int, mode: int
     ) -> tuple[Interval, Interval]:
         """By the reading and by the mean. A ROCOF stage needs both its rate and its frequency beyond."""
-        limits = place + min(self._element.timer, 1)
+        evidence, limits = self.evidence, place + min(self._element.timer, 1)
         limit = LEVEL.from_word(self.table[limits + StageWord.PICK_UP_HZ])
-        now, within = LEVEL.floor(self.evidence.frequency), LEVEL.floor(self.evidence.bound)
-        mean, mean_within = LEVEL.floor(self.evidence.mean), LEVEL.floor(self.evidence.mean_bound)
+        now, within = LEVEL.floor(evidence.frequency), LEVEL.floor(evidence.bound)
+        mean, mean_within = LEVEL.floor(evidence.mean), LEVEL.floor(evidence.mean_bound)
         falling = mode & Mode.FALLING
-        low, high = _beyond(-now if falling else now, within, limit)
-        mean_low, mean_high = _beyond(-mean if falling else mean, mean_within, limit)
+        by_reading = _beyond(-now if falling else now, within, limit)
+        by_mean = _beyond(-mean if falling else mean, mean_within, limit)
         if self._means is not None and mode & Mode.ROCOF:
             rate = LEVEL.from_word(self.table[limits + StageWord.PICK_UP_HZ_S])
             window, age = self.table[place + StageWord.WINDOW], self._since_kept + (mode >> MODE_BITS)
             if age < window:
                 age += self._grain
             if self._readings is not None and window:
-                change, doubt = self._readings.change(now, within, age)
-                allowed = self._over(rate, age)
+                (change, doubt), allowed = self._readings.change(now, within, age), self._over(rate, age)
             else:
-                change = clamp(LEVEL.of(rocof), -_LARGEST_ROCOF, _LARGEST_ROCOF)
-                doubt, allowed = min(LEVEL.of(rocof_bound), LEVEL(_LARGEST_ROCOF)), rate
+                (change, doubt), allowed = _own_rocof(rocof, rocof_bound, within), rate
             age = max(age, self._since_kept + self._mean_window)
             mean_change, mean_doubt = self._means.change(mean, mean_within, age)
             if falling:
                 change, mean_change = -change, -mean_change
             if mode & Mode.EITHER_SIGN:
                 change, mean_change = abs(change), abs(mean_change)
-            low, high = _both((low, high), _beyond(change, doubt, allowed))
-            mean_low, mean_high = _both(
-                (mean_low, mean_high), _beyond(mean_change, mean_doubt, self._over(rate, age))
-            )
-        return (low, high), (mean_low, mean_high)
+            by_reading = _both(by_reading, _beyond(change, doubt, allowed))
+            by_mean = _both(by_mean, _beyond(mean_change, mean_doubt, self._over(rate, age)))
+        return by_reading, by_mean
 
     def _over(self, rate: Fixed, samples: int) -> Fixed:
         return LEVEL.round(rate * _SECONDS.round(samples * self._a_sample))
+
+
+def _own_rocof(rocof: Fixed, bound: Fixed, frequency_bound: Fixed) -> tuple[Fixed, Fixed]:
+    """The engine's, limited so that no sum overflows."""
+    doubt = min(LEVEL.of(bound), _UNKNOWN_ROCOF)
+    if frequency_bound > _WIDEST_FOR_ROCOF_HZ:
+        doubt = _UNKNOWN_ROCOF
+    return clamp(LEVEL.of(rocof), -_LARGEST_ROCOF, _LARGEST_ROCOF), doubt
 
 
 def _beyond(value: Fixed, bound: Fixed, limit: Fixed) -> Interval:

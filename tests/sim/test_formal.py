@@ -1,13 +1,16 @@
 """Bounded proofs, for every input and every pattern of valid and ready."""
 
 import pytest
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Signal, signed
 from amaranth.lib import wiring
+from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from gridfreq.hdl.core import RelayCore
+from gridfreq.hdl.core import Block
 from gridfreq.hdl.link.framing import CommandReceiver, Framer
-from gridfreq.model.instrument.relay import RelaySettings
+from gridfreq.model.formats import MAGNITUDE, Sample
+from gridfreq.model.instrument.relay_decision import VoltageBlock
+from gridfreq.model.kernel import emit
 from gridfreq.sim.formal import always, keeps_its_offer
 
 
@@ -31,42 +34,54 @@ class Watched(wiring.Component):
         return m
 
 
-class WatchedRelay(Watched):
+class Blocking:
+    """A program short enough to follow through the processor, clock by clock."""
+
     def __init__(self):
-        relay = RelayCore(RelaySettings.parse("under:49:0"), 4000)
-        super().__init__(relay, ("paired", "blocked", "second_trip"))
+        self.block = VoltageBlock(4000)
+
+    def step(self, inputs, out):
+        emit(out, self.block.step(MAGNITUDE.from_word(inputs.a), MAGNITUDE(0.5), 1))
+
+
+class WatchedBlock(Watched):
+    def __init__(self):
+        takes = StructLayout(dict.fromkeys(("a", "b", "c", "fault"), signed(32)))
+        super().__init__(
+            Block(Blocking(), Sample, takes, StructLayout({"left": 2})), ("paired", "blocks", "second")
+        )
 
     def elaborate(self, platform):
         m = super().elaborate(platform)
         i, o = self.inner.i, self.inner.o
-        taken, given, invalid = Signal(3), Signal(3), Signal(8)
+        taken, given, low = Signal(3), Signal(3), Signal(8)
         with m.If(i.valid & i.ready):
-            m.d.sync += [taken.eq(taken + 1), invalid.bit_select(taken, 1).eq(i.payload.reason != 0)]
+            m.d.sync += [taken.eq(taken + 1), low.bit_select(taken, 1).eq(i.payload.a < MAGNITUDE(0.5).word)]
         with m.If(o.valid & o.ready):
             m.d.sync += given.eq(given + 1)
-        under_way, trips = (taken - given)[:3], o.valid & o.payload.trips.any()
+        under_way = (taken - given)[:3]
         m.d.comb += [
             self.paired.eq((under_way <= 2) & ~Cat(o.valid, under_way == 0).all()),
-            self.blocked.eq(~(trips & invalid.bit_select(given, 1))),
-            self.second_trip.eq(trips & (given == 1)),
+            self.blocks.eq(~(o.valid & (o.payload.left == 0) & low.bit_select(given, 1))),
+            self.second.eq(o.valid & (given == 1)),
         ]
         return m
 
 
-def relay_holds(claim):
-    watched = WatchedRelay()
+def block_holds(claim):
+    watched = WatchedBlock()
     return always(
         watched, claim(watched), watched.inner.reset_clocks + 2 * watched.inner.clocks_per_sample + 2
     )
 
 
-def test_relay_keeps_the_handshake_and_never_trips_while_invalid():
-    """The processor and its wrapper are those of the engines too."""
-    assert relay_holds(lambda relay: relay.steady & relay.paired & relay.blocked)
+def test_the_processor_keeps_the_handshake_and_blocks_on_undervoltage():
+    """The processor and its wrapper are those of the engines and the relay."""
+    assert block_holds(lambda block: block.steady & block.paired & block.blocks)
 
 
-def test_the_bound_reaches_a_trip_at_the_second_sample():
-    assert not relay_holds(lambda relay: ~relay.second_trip)
+def test_the_bound_reaches_the_second_result():
+    assert not block_holds(lambda block: ~block.second)
 
 
 @pytest.mark.parametrize("part", [lambda: Framer(15), CommandReceiver], ids=["framer", "receiver"])
