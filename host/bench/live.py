@@ -17,6 +17,7 @@ from gridfreq.live.board import Board
 from gridfreq.live.injection import BoardEngine
 from gridfreq.live.timeline import Update
 from gridfreq.model.design import Design
+from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.formats import quantise
 from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.readings import Readings, wrap_degrees
@@ -33,6 +34,7 @@ GROWTH_MB = 2
 _LOOP_S = 4
 _SIGNAL = tone(50 + 1 / _LOOP_S, degrees=30)
 _WATCH_S = 0.3
+_TIMED_S = 5
 _SETTLED_BY_S = 30
 
 
@@ -79,28 +81,39 @@ def time_base_errors() -> list[Stage]:
         return [*stages, _watch("holdover", virtual, updates, Lock.HOLDOVER)]
 
 
+def _simulators_s() -> float:
+    """The processor time of those that have ended. A busy machine changes it little."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def _live_speed() -> float:
-    """Simulated seconds for each second of the simulator's processor time."""
     virtual = VirtualBoard()
-    before = os.times()
+    before_s = _simulators_s()
     with virtual:
-        while virtual.time_s < 5:
+        while virtual.time_s < _TIMED_S:
             time.sleep(0.05)
-    after = os.times()
-    return virtual.time_s / (
-        after.children_user + after.children_system - before.children_user - before.children_system
-    )
+    return virtual.time_s / (_simulators_s() - before_s)
 
 
 def _replay_speed() -> float:
     design = Design(phases=3)
-    counts = quantise(_SIGNAL.sample(design.sample_rate_hz, 1, 3))
-    with VirtualBoard(quickest_setup([design])) as virtual, Board.open(virtual.port) as board:
-        with BoardEngine(board, 0) as engine:
-            engine.words(counts[:1])
-            started = time.perf_counter()
-            engine.words(counts)
-            return 1 / (time.perf_counter() - started)
+    counts = quantise(_SIGNAL.sample(design.sample_rate_hz, _TIMED_S, 3))
+    Engine(design).words(counts[:1])  # compiled now, so that the simulator does not idle meanwhile
+    virtual = VirtualBoard(quickest_setup([design]))
+    before_s = _simulators_s()
+    with virtual, Board.open(virtual.port) as board, BoardEngine(board, 0) as engine:
+        engine.words(counts)
+    return _TIMED_S / (_simulators_s() - before_s)
+
+
+def _speeds(docs: Path) -> None:
+    speeds = [
+        ("`monitor`, if it were not held to real time", f"{_live_speed():.2f}"),
+        ("`replay`, three-phase tracker at 4 kHz", f"{_replay_speed():.2f}"),
+    ]
+    header = "Virtual board", "Seconds of signal for each of the simulator's processor time"
+    tables.update(docs / "live.md", "virtual-speed", tables.table(header, speeds))
 
 
 def week(docs: Path) -> bool:
@@ -122,11 +135,5 @@ def run(docs: Path) -> bool:
     ]
     header = "Time base", "Correction, ppm", "Frequency error, mHz", "Angle error, degrees"
     tables.update(docs / "live.md", "time-base", tables.table(header, rows))
-    speeds = [
-        ("`monitor`, if it were not held to real time", f"{_live_speed():.2f}"),
-        ("`replay`, three-phase tracker at 4 kHz", f"{_replay_speed():.2f}"),
-    ]
-    tables.update(
-        docs / "live.md", "virtual-speed", tables.table(("Virtual board", "Times real time"), speeds)
-    )
+    _speeds(docs)
     return week(docs) and all(stage.frequency_mhz < LIMIT_MHZ for stage in stages[1:])
