@@ -33,6 +33,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m gridfreq.bench", description=__doc__)
     parser.add_argument("topics", nargs="*", metavar="TOPIC", help=f"{', '.join(TOPICS)} (default: all)")
     parser.add_argument("--docs", type=Path, default=Path("docs"))
+    parser.add_argument("--synchropmu", type=Path, metavar="DIR", help="a checkout of SynchroPMU, for peers")
     args = parser.parse_args()
     if unknown := set(args.topics) - set(TOPICS):
         parser.error(f"there is no topic {min(unknown)!r}")
@@ -41,8 +42,9 @@ def main() -> int:
     missed = []
     for topic in args.topics or TOPICS:
         print(f"== {topic}", flush=True)
+        more = [args.synchropmu] if topic == "peers" else []
         try:
-            if not importlib.import_module(f"gridfreq.bench.{topic}").run(args.docs):
+            if not importlib.import_module(f"gridfreq.bench.{topic}").run(args.docs, *more):
                 missed.append(topic)
         except GridfreqError as error:
             print(error, file=sys.stderr)
