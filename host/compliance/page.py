@@ -30,43 +30,52 @@ _DECADES_BELOW_LIMIT = 5
 """Smaller errors, and zeros, are drawn at the foot of a logarithmic axis."""
 
 
-def as_html(reports: Sequence[Report]) -> str:
-    lines = [
+def document(name: str, body: Sequence[str]) -> str:
+    """A whole page, around lines from `element` and `section`."""
+    head = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        _element("title", f"Synchrophasor tests: {reports[0].method}"),
+        element("title", name),
         f"<style>{_STYLE}</style></head><body>",
-        _element("h1", "Synchrophasor tests"),
-        _element("p", f"{DISCLAIMER} Made by gridfreq {version('gridfreq')}."),
-        _element(
+    ]
+    return "\n".join([*head, *body, "</body></html>\n"])
+
+
+def as_html(reports: Sequence[Report]) -> str:
+    lines = [
+        element("h1", "Synchrophasor tests"),
+        element("p", f"{DISCLAIMER} Made by gridfreq {version('gridfreq')}."),
+        element(
             "p",
             "TVE is the total vector error, FE the frequency error and RFE the ROCOF error. The margin is "
             "the limit divided by the worst value. Dashed lines are limits; in the plots of a step they "
             "are the bands that define the response times.",
         ),
         "<ul>",
-        *(_element("li", f"{title(report)}: {verdict(report)}", report.passed) for report in reports),
+        *(element("li", f"{title(report)}: {verdict(report)}", report.passed) for report in reports),
         "</ul>",
     ]
     for report in reports:
-        lines += [_element("h2", title(report)), _element("p", subject(report))]
+        lines += [element("h2", title(report)), element("p", subject(report))]
         for outcome in report.outcomes:
-            lines += _section(outcome)
-    return "\n".join([*lines, "</body></html>\n"])
+            lines += section(outcome)
+    return document(f"Synchrophasor tests: {reports[0].method}", lines)
 
 
-def _element(tag: str, text: str, passed: bool | None = None) -> str:
+def element(tag: str, text: str, passed: bool | None = None) -> str:
     """All text enters the page here, escaped."""
     look = "" if passed is None else f' class="{"pass" if passed else "fail"}"'
     return f"<{tag}{look}>{escape(text)}</{tag}>"
 
 
-def _section(outcome: Outcome) -> list[str]:
-    lines = [_element("h3", outcome.name, outcome.passed), _element("p", outcome.conditions), "<table>"]
-    lines.append(f"<tr>{''.join(_element('th', column) for column in COLUMNS)}</tr>")
+def section(outcome: Outcome) -> list[str]:
+    lines = [element("h3", outcome.name, outcome.passed), element("p", outcome.conditions), "<table>"]
+    lines.append(f"<tr>{''.join(element('th', column) for column in COLUMNS)}</tr>")
     for check in outcome.checks:
-        row = (_element("td", cell, None if check.holds else False) for cell in cells(check))
+        row = (element("td", cell, None if check.holds else False) for cell in cells(check))
         lines.append(f"<tr>{''.join(row)}</tr>")
+    if not outcome.panels:
+        return [*lines, "</table>"]
     picture = io.BytesIO()
     draw(outcome).savefig(picture, format="svg", metadata={"Date": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"

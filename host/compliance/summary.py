@@ -73,8 +73,14 @@ def cells(check: Check) -> tuple[str, ...]:
 
 
 def as_text(report: Report) -> str:
+    return "\n".join(
+        [f"{title(report)}: {subject(report)}", "", *table(report.outcomes), "", verdict(report)]
+    )
+
+
+def table(outcomes: Sequence[Outcome]) -> list[str]:
     """A table of every check, under the conditions of its test."""
-    rows = {outcome.name: [cells(check) for check in outcome.checks] for outcome in report.outcomes}
+    rows = {outcome.name: [cells(check) for check in outcome.checks] for outcome in outcomes}
     every = [COLUMNS, *(row for test in rows.values() for row in test)]
     widths = [max(map(len, column)) for column in zip(*every, strict=True)]
 
@@ -82,10 +88,10 @@ def as_text(report: Report) -> str:
         aligned = (f"{cell:{side}{width}}" for cell, side, width in zip(row, "<>>><<", widths, strict=True))
         return f"  {'  '.join(aligned)}".rstrip()
 
-    lines = [f"{title(report)}: {subject(report)}", "", line(COLUMNS)]
-    for outcome in report.outcomes:
+    lines = [line(COLUMNS)]
+    for outcome in outcomes:
         lines += [f"{outcome.name}: {outcome.conditions}", *map(line, rows[outcome.name])]
-    return "\n".join([*lines, "", verdict(report)])
+    return lines
 
 
 def as_json(reports: Sequence[Report]) -> str:
