@@ -8,6 +8,7 @@ import numpy as np
 
 from gridfreq.common.rounding import round_up
 from gridfreq.common.spectrum import strongest_wave
+from gridfreq.conditioning.scaling import positive_sequence
 from gridfreq.conditioning.source import Source
 from gridfreq.model.design import Design
 from gridfreq.model.readings import Readings, Reason
@@ -19,7 +20,6 @@ _KEPT_SAMPLES = 2000
 _KEPT_RATE_HZ = 8000
 """A faster record is averaged down, if it has more samples than that."""
 _LEAST_FUNDAMENTAL = 0.1
-_POSITIVE = np.exp(2j * np.pi * np.arange(3) / 3) / 3
 
 
 def fitted_row(source: Source, limits: Design | None = None) -> tuple[Readings, str] | None:
@@ -42,7 +42,7 @@ def fitted_row(source: Source, limits: Design | None = None) -> tuple[Readings, 
     fit = fit_harmonics(times - middle_s, samples, float(about_hz[0]) if purity[0] else source.nominal_hz)
     skews_s = np.array([channel.skew_s for channel in source.channels])
     phases = source.mix @ (fit.phasors * np.exp(-2j * np.pi * fit.frequency_hz * skews_s))
-    phasor = phases @ _POSITIVE if source.phases == 3 else phases[0]
+    phasor = complex(positive_sequence(phases))
     rms = abs(phasor) / math.sqrt(2)
     bound_hz = fit.bound_hz + abs(fit.frequency_hz) * source.recording.rate_doubt
     limits = limits or Design()

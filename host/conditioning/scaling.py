@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridfreq.common.spectrum import Phasors
 from gridfreq.conditioning import labels
 from gridfreq.conditioning.probe import look, spread_windows
 from gridfreq.formats.recording import Recording
@@ -15,7 +16,12 @@ _WINDOW_S = 0.06
 _LEAST_LEVEL = 1.25 * Design.min_level
 _MOST_OVERLOAD = 10
 _LONGEST_OVERLOAD_S = 1
-_POSITIVE = np.exp(2j * np.pi * np.arange(3) / 3) / 3
+
+
+def positive_sequence(phases: Phasors) -> Phasors:
+    """Of one or three phases, along the last axis."""
+    count = phases.shape[-1]
+    return phases @ np.exp(2j * np.pi * np.arange(count) / 3) / count
 
 
 def scale_for_load(
@@ -33,9 +39,7 @@ def scale_for_load(
     def sizes(count: int) -> tuple[Floats, Floats]:
         seen = look(recording, windows[:count], indices)
         phases = seen.phasor @ mix.T
-        return np.abs(phases @ _POSITIVE if len(mix) == 3 else phases[:, 0]) / np.sqrt(2), np.abs(phases).max(
-            axis=1
-        )
+        return np.abs(positive_sequence(phases)) / np.sqrt(2), np.abs(phases).max(axis=1)
 
     # What has no name or unit is taken for a current only if it starts small.
     if kind != "current" and not 0 < sizes(1)[0][0] < _LEAST_LEVEL * usual:
