@@ -1,4 +1,5 @@
 import gc
+import sys
 import tracemalloc
 
 import pytest
@@ -9,6 +10,7 @@ from gridfreq.live import events
 
 
 def held_bytes():
+    sys._clear_type_cache()  # it holds up to 4096 names that were looked up
     gc.collect()
     tracemalloc.start()  # from the end of the first period
     return tracemalloc.get_traced_memory()[0]
