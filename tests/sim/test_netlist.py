@@ -10,6 +10,7 @@ from gridfreq.hdl.core import Core
 from gridfreq.hdl.export import to_verilog
 from gridfreq.model.design import HARDWARE_METHODS, Design
 from gridfreq.model.engines.estimator import Engine
+from gridfreq.model.formats import BOUNDED_WORDS
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.sim.cosim import cosimulate
@@ -36,7 +37,7 @@ def test_synthesised_instrument_equals_the_model(board, family):
     counts = samples(designs[0])
     replies = injected_replies(instrument, synthesise(instrument, family), counts)
     expected = np.concatenate([Engine(design).words(counts, bounds=True) for design in designs])
-    assert (expected[:, -1] == 0).any()
+    assert (expected[:, BOUNDED_WORDS.index("reason")] == 0).any()
     np.testing.assert_array_equal(replies, expected)
 
 
