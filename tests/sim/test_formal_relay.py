@@ -18,7 +18,7 @@ from gridfreq.model.instrument.relay import Relay, RelaySettings
 from gridfreq.model.instrument.relay_decision import TRIPPED, TURN, Element
 from gridfreq.model.instrument.relay_evidence import WIDEST_BOUND_HZ
 from gridfreq.model.instrument.relay_words import LEVEL
-from gridfreq.model.kernel import emit
+from gridfreq.model.kernel import Q, emit
 from gridfreq.sim.formal import always
 
 WORD, TIME = signed(32), 26
@@ -59,6 +59,9 @@ class Whole:
     def __init__(self):
         self.relay = Relay(RelaySettings.parse("under:49:0:0,rated=0.5,undervoltage=0.75,release=0.1"), 4000)
         self.relay._timers = []
+        # The means may be anything, so how they move is left out, and the solver has no products to follow.
+        evidence = self.relay.evidence
+        evidence._rise = evidence._means._weight = evidence._mean_bounds._weight = Q(30)(0)
 
     def step(self, i, out):
         relay, evidence, rocof = self.relay, self.relay.evidence, ROCOF.from_word(i.rocof)
