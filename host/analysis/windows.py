@@ -60,7 +60,8 @@ def _stretches(rows: Readings, design: Design) -> Iterator[Readings]:
 
 
 def _is_noisy(stretch: Readings, design: Design) -> bool:
-    return np.percentile(stretch.frequency_bound_hz, _QUIET_PERCENTILE) >= _QUIET_BOUND * design.max_bound_hz
+    quiet_hz = float(np.percentile(stretch.frequency_bound_hz, _QUIET_PERCENTILE))
+    return quiet_hz >= _QUIET_BOUND * design.max_bound_hz
 
 
 def _spoilt_rows(stretches: list[Readings], design: Design) -> int:
@@ -69,8 +70,8 @@ def _spoilt_rows(stretches: list[Readings], design: Design) -> int:
     for noisy, group in groupby(stretches, lambda stretch: _is_noisy(stretch, design)):
         lasting = list(group)
         if noisy and len(lasting) >= min(2, len(stretches)):
-            spoilt += np.count_nonzero(Readings.join(lasting).reason & ~np.uint8(Reason.OUT_OF_RANGE))
-    return int(spoilt)
+            spoilt += int(np.count_nonzero(Readings.join(lasting).reason & ~np.uint8(Reason.OUT_OF_RANGE)))
+    return spoilt
 
 
 def _level(stretch: Readings) -> float:

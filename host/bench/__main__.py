@@ -12,6 +12,7 @@ TOPICS = (
     "peers",
     "arithmetic",
     "formats",
+    "screens",
     "validity",
     "windows",
     "relay",

@@ -11,7 +11,7 @@ from gridfreq.model.kernel import UQ, Fixed, Q
 LARGEST_BEND = HERTZ(30)
 FLOOR_HZ = 0.0002
 """For the rounding of the ADC and of the arithmetic."""
-_MOST_DOUBTED = HERTZ(0.025)
+_MOST_DOUBTED = HERTZ(0.05)
 _FACTOR = Q(16)
 _WEIGHT = Q(24)
 _UNREST = UQ(2, 14, "Hz")
@@ -42,7 +42,7 @@ class Margins:
 
 def doubted(bound: Fixed) -> Fixed:
     """For the first window of results, in which too few bends have been seen to rule noise out."""
-    return bound + HERTZ.of(8 * min(bound, _MOST_DOUBTED))
+    return bound + HERTZ.of(4 * min(bound, _MOST_DOUBTED))
 
 
 class Peak:
@@ -72,7 +72,7 @@ class UsualSize:
     @property
     def known(self) -> int:
         """0 while the mean may be that of an event."""
-        return 1 if self._left > self._patience * 3 // 4 else 0
+        return 1 if self._left > self._patience * 7 // 8 else 0
 
     def step(self, size: Fixed, peak: Fixed, blind: int) -> Fixed:
         """While `blind`, the size means nothing."""

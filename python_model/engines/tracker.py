@@ -123,7 +123,7 @@ class ProtectionTracker(Tracker):
         self._reach = design.samples(1 / 4) if design.droop_correction else 0
         window = 2 + 2 * self._reach / design.cycle
         super().__init__(design, window_cycles=window, span_cycles=0.5)
-        self.margins = Margins(mean=2.65 if design.nominal_hz == 50 else 2.35)
+        self.margins = Margins(peak=1.44) if design.nominal_hz == 50 else Margins(mean=2.35)
         self.droop = (1 - design.droop_correction) / 4
         self._history = Line(2 * self._reach + 1)
         if self._reach:

@@ -82,6 +82,7 @@ class Orthogonal(Method):
         self.delay = self._pre_filter.delay + (design.cycle - 1 + post) / 2
 
         spacing = Rocof(design, engine.Orthogonal(design)).slope
+        assert spacing is not None, "only the tracker's long windows have no filter for the slope"
         self.rocof_taps = np.zeros(spacing.span)
         self.rocof_taps[:: spacing.stride] = slope(len(spacing.taps.values), spacing.stride / rate)
 
