@@ -7,8 +7,10 @@ from gridfreq.hdl.core import MEASUREMENT, SAMPLE, Core, RelayCore
 from gridfreq.model.design import Design
 from gridfreq.model.errors import DesignError
 from gridfreq.model.instrument.relay import RelayModel, RelaySettings
+from gridfreq.model.kernel.machine import Machine
 from gridfreq.sim.cosim import Run, cosimulate
 from support.meters import alone, interleaved, shuffled
+from support.relays import Blocking, Level, blocking_block
 
 RELAY = RelaySettings.parse("under:48.5:0.01,under:49.5:0.02,over:50.5:0.01")
 
@@ -17,7 +19,7 @@ RELAY = RelaySettings.parse("under:48.5:0.01,under:49.5:0.02,over:50.5:0.01")
     ("design", "counts", "relay"),
     [
         (Design(phases=3), [3000, 700, 500, 450, 40, 1, 0, 600], None),
-        (Design("orthogonal", sample_rate_hz=2000), [900, 300, 1500, 25], RELAY),
+        (Design("orthogonal", sample_rate_hz=2000), [900, 500, 1500, 25], RELAY),
     ],
     ids=["eight-trackers", "three-with-relay"],
 )
@@ -33,7 +35,7 @@ def test_each_meter_gives_its_own_words_in_any_order(design, counts, relay):
     results = runs[0].results
     assert max(counts) > core.processor.program.history_words
     assert len(set(results[results[:, 7] == 0, -1])) >= 3
-    assert relay is None or {0, 0b010, 0b011} <= set(results[:, 8])
+    assert relay is None or {0, 0b010, 0b011} <= set(results[:, -2])
     cosimulate(core, runs)
 
 
@@ -45,17 +47,27 @@ def test_no_unknown_bit_reaches_a_result():
 
 
 @pytest.mark.parametrize("meters", [2, 5, 63, 64])
-def test_relays_of_many_meters_keep_their_own_timers(meters):
-    """A program with no delay line, up to the most meters."""
-    settings, tags = RelaySettings.parse("under:49:0.001"), shuffled([8] * meters)
-    words = np.zeros((len(tags), 8), np.int32)
-    words[:, 0] = np.random.default_rng(2).choice([48, 48, 48, 50], len(tags)) << 24
-    trips = np.zeros(len(tags), int)
+def test_a_program_with_no_delay_line_keeps_a_state_for_each_of_up_to_the_most_meters(meters):
+    tags = shuffled([8] * meters)
+    levels = np.random.default_rng(2).choice([0, 1 << 28, 1 << 28], (len(tags), 1))
+    left = np.zeros(len(tags), int)
     for meter in range(meters):
+        left[tags == meter] = Machine(Blocking(), Level).run(levels[tags == meter])
+    assert set(left) == {0, 1, 2}
+    run = Run(np.column_stack([levels, tags]), np.column_stack([left, tags]))
+    cosimulate(blocking_block(meters), [run], "icarus")
+
+
+def test_relays_of_many_meters_keep_their_own_timers():
+    settings, tags = RelaySettings.parse("under:49:0.001"), shuffled([26] * 3)
+    words = np.zeros((len(tags), len(MEASUREMENT.members)), np.int32)
+    trips = np.zeros(len(tags), int)
+    for meter, turns in enumerate([(48, 48, 50, 48), (50, 48, 48, 48), (48, 50, 48, 50)]):
+        words[tags == meter, 0] = np.repeat(turns, 8)[:26] << 24
         trips[tags == meter] = RelayModel(settings, 2000).trips(words[tags == meter])
-    assert set(trips) == {0, 1}
+    assert [trips[tags == meter].sum() for meter in range(3)] == [8, 10, 0]
     run = Run(np.column_stack([words, tags]), np.column_stack([trips, tags]))
-    cosimulate(RelayCore(settings, 2000, meters=meters), [run], "icarus")
+    cosimulate(RelayCore(settings, 2000, meters=3), [run], "icarus")
 
 
 def test_one_meter_with_a_relay_has_no_tag():

@@ -1,17 +1,14 @@
 """Bounded proofs, for every input and every pattern of valid and ready."""
 
 import pytest
-from amaranth import Cat, Module, Signal, signed
+from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
-from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
-from gridfreq.hdl.core import Block
 from gridfreq.hdl.link.framing import CommandReceiver, Framer
-from gridfreq.model.formats import MAGNITUDE, Sample
-from gridfreq.model.instrument.relay_decision import VoltageBlock
-from gridfreq.model.kernel import emit
+from gridfreq.model.formats import MAGNITUDE
 from gridfreq.sim.formal import always, keeps_its_offer
+from support.relays import blocking_block
 
 
 class Watched(wiring.Component):
@@ -34,29 +31,19 @@ class Watched(wiring.Component):
         return m
 
 
-class Blocking:
-    """A program short enough to follow through the processor, clock by clock."""
-
-    def __init__(self):
-        self.block = VoltageBlock(4000)
-
-    def step(self, inputs, out):
-        emit(out, self.block.step(MAGNITUDE.from_word(inputs.a), MAGNITUDE(0.5), 1))
-
-
 class WatchedBlock(Watched):
     def __init__(self):
-        takes = StructLayout(dict.fromkeys(("a", "b", "c", "fault"), signed(32)))
-        super().__init__(
-            Block(Blocking(), Sample, takes, StructLayout({"left": 2})), ("paired", "blocks", "second")
-        )
+        super().__init__(blocking_block(), ("paired", "blocks", "second"))
 
     def elaborate(self, platform):
         m = super().elaborate(platform)
         i, o = self.inner.i, self.inner.o
         taken, given, low = Signal(3), Signal(3), Signal(8)
         with m.If(i.valid & i.ready):
-            m.d.sync += [taken.eq(taken + 1), low.bit_select(taken, 1).eq(i.payload.a < MAGNITUDE(0.5).word)]
+            m.d.sync += [
+                taken.eq(taken + 1),
+                low.bit_select(taken, 1).eq(i.payload.level < MAGNITUDE(0.5).word),
+            ]
         with m.If(o.valid & o.ready):
             m.d.sync += given.eq(given + 1)
         under_way = (taken - given)[:3]

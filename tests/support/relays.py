@@ -1,9 +1,16 @@
-"""Settings and a signal that between them take a relay down every path."""
+"""Settings and a signal that between them take a relay down every path, and its voltage block alone."""
+
+from dataclasses import dataclass
 
 import numpy as np
+from amaranth import signed
+from amaranth.lib.data import StructLayout
 
-from gridfreq.model.formats import quantise
+from gridfreq.hdl.core import Block
+from gridfreq.model.formats import MAGNITUDE, quantise
 from gridfreq.model.instrument.relay import RelaySettings
+from gridfreq.model.instrument.relay_decision import VoltageBlock
+from gridfreq.model.kernel import emit
 from gridfreq.model.signals import ramp
 
 EVERY_KIND = RelaySettings.parse(
@@ -24,3 +31,23 @@ def eventful(design):
 def check_eventful(trips, blocked):
     assert np.bitwise_or.reduce(trips) == blocked[-1] == 0b11111
     assert trips[-150] == 0b1 and trips[-1] == 0
+
+
+@dataclass
+class Level:
+    level: int = 0
+
+
+class Blocking:
+    """A program with state but no delay line, short enough to follow clock by clock."""
+
+    def __init__(self):
+        self.block = VoltageBlock(4000)
+
+    def step(self, inputs, out):
+        emit(out, self.block.step(MAGNITUDE.from_word(inputs.level), MAGNITUDE(0.5), 1))
+
+
+def blocking_block(meters=1):
+    takes, gives = StructLayout({"level": signed(32)}), StructLayout({"left": 2})
+    return Block(Blocking(), Level, takes, gives, meters=meters)

@@ -101,7 +101,7 @@ def test_exported_meters_and_relay_run_in_a_plain_bench(tmp_path):
     flags = ["--sample-rate", "2000", "--meters", "3", "--relay", relay]
     assert main(["verilog", *flags, "-o", str(tmp_path / "core.v")]) == 0
     core = Core(Design(sample_rate_hz=2000), meters=3, relay=RelaySettings.parse(relay))
-    run = interleaved(core, shuffled([10, 10, 155, 5]))
+    run = interleaved(core, shuffled([10, 10, 175, 5]))
     samples = [
         a & 0xFFFFFF | (fault & 1) << 24 | meter << 25 for a, _, _, fault, meter in run.inputs.tolist()
     ]
