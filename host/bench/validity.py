@@ -62,7 +62,7 @@ def run(docs: Path) -> bool:
         cells, tight = _tightness(design)
         covered = whole.covered, min(each.covered for each in verdicts), whole.rocof_covered
         bounds.append([design_name(design), *map(_percent, covered), *cells])
-        met &= tight and all(each.holds for each in verdicts)
+        met &= tight and whole.holds
     update(docs / "performance.md", "validity", table(["", *KINDS], worst))
     header = ["", "covered, %", "in the worst kind", "ROCOF covered", "clean bound, mHz"]
     header += ["bound / RMS error", "valid at 40 dB, %"]

@@ -19,6 +19,8 @@ _STEEPEST = 2.7
 _PER_RADIAN = Q(24)(1 / (2 * math.pi * _STEEPEST))
 _RADIAN = Q(8, "sample")
 _FREQUENCY = UQ(7, 20, "Hz")
+_LEAST_BOUND = HERTZ(0.00076)
+"""A high harmonic biases the interpolated crossing by up to a millihertz, with nothing to show for it."""
 
 
 class BFunction(Method):
@@ -67,7 +69,7 @@ class BFunction(Method):
         self.smoothness.step(self.frequency)
 
     def widen(self, bound: Fixed, rocof: Fixed) -> Fixed:
-        return max(bound, self._pulled)
+        return max(bound, self._pulled, _LEAST_BOUND)
 
     def _measure_level(self, front: Front) -> None:
         """The swing over half a period less a share of the slope, scaled to a sine's RMS.

@@ -65,7 +65,8 @@ class Orthogonal(Method):
     def __init__(self, design: Design) -> None:
         post = post_filter_length(design)
         super().__init__(design, window_cycles=2 + post / design.cycle)
-        self.margins = Margins(peak=0.95, mean=1.35, residual_hz=0.2, level_hz=2.6).within(self.window_cycles)
+        peak = 0.95 if post <= design.cycle else 1.1
+        self.margins = Margins(peak=peak, mean=1.35, residual_hz=0.2, level_hz=2.6).within(self.window_cycles)
         self.channels = [Channel(design) for _ in range(channel_count(design))]
         self.gains = Gains(design)
         self._predictor = WeightedPredictor(design) if design.predictor == "weighted" else DelayPredictor()
