@@ -8,10 +8,12 @@ from gridfreq.hdl.export import to_verilog
 from gridfreq.model.design import ARCHITECTURES, Design
 from gridfreq.model.engines.estimator import Engine
 from gridfreq.model.instrument import Setup
+from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.sim.runner import run_bench
 from gridfreq.sim.virtual_rig import Rig
 from support import stimulus
 from support.injection import injected_replies
+from support.relays import check_settings_can_be_written
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
@@ -22,12 +24,12 @@ def test_frames_from_the_uart_equal_the_model(architecture):
     run_bench(Rig(setup, architecture), "gridfreq.sim.benches.instrument", environment=environment)
 
 
-def test_a_pipelined_instrument_restarts_for_injected_samples():
+def test_a_pipelined_instrument_restarts_for_injected_samples_and_takes_relay_settings():
     """As `replay` does it: each INJECT resets the engines, here with samples still in their filters."""
     designs = [Design(method, sample_rate_hz=2000) for method in ("orthogonal", "bfunction")]
-    setup = Setup(designs, "max11125", clock_hz=4_000_000)
+    setup = Setup(designs, "max11125", clock_hz=4_000_000, relay=RelaySettings.default(50))
     instrument, counts = Instrument(setup, "pipelined"), stimulus.grid(designs[0], 0.14)
     expected = np.concatenate([Engine(design).words(counts, bounds=True) for design in designs])
-    np.testing.assert_array_equal(
-        injected_replies(instrument, to_verilog(instrument, "top"), counts), expected
-    )
+    verilog = to_verilog(instrument, "top")
+    np.testing.assert_array_equal(injected_replies(instrument, verilog, counts), expected)
+    check_settings_can_be_written(instrument, verilog)

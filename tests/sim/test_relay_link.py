@@ -1,5 +1,6 @@
 """The relay's settings over the link, on the virtual board, down to the trip pins."""
 
+import struct
 from dataclasses import replace
 
 import pytest
@@ -9,7 +10,16 @@ from gridfreq.live.connection import LinkLost
 from gridfreq.live.injection import BoardEngine
 from gridfreq.model.errors import InputError
 from gridfreq.model.formats import quantise
-from gridfreq.model.instrument.link import REPORT_WORDS, Command, Kind, Status, encode_command, relay_writes
+from gridfreq.model.instrument.link import (
+    REPORT_WORDS,
+    Command,
+    FrameParser,
+    Kind,
+    Status,
+    enclose,
+    encode_command,
+    relay_writes,
+)
 from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.instrument.relay_words import to_words
 from gridfreq.model.signals import tone
@@ -69,8 +79,14 @@ def test_new_settings_reach_the_pins_latch_reset_and_outlast_an_injection():
 
         virtual.set("gain", 0.5)
         until(lambda: 0xFF in blocked_bits(board))
-    with at_49_hz() as again, Board.open(again.port) as board:
-        assert board.relay_settings() == RelaySettings.default(50)
+
+
+def test_a_board_that_lost_power_gets_its_settings_again():
+    with at_49_hz() as virtual, at_49_hz() as restarted, Board.open(virtual.port) as board:
+        board.set_relay(TOUCHY)
+        board.port = restarted.port
+        board.reconnect()
+        assert settled_trips(restarted) == 0b1000_0010
 
 
 def test_a_set_that_is_damaged_cut_short_or_mixed_changes_nothing():
@@ -114,6 +130,23 @@ def test_a_build_can_forbid_changes():
             board.set_relay(TOUCHY)
         send(board, writes(TOUCHY, board.setup))
         assert board.relay_settings() == RelaySettings.default(50) and settled_trips(virtual) == 0
+
+
+def test_a_board_of_the_first_version_gives_its_built_in_settings_and_is_not_written(tmp_path):
+    parser = FrameParser()
+
+    def as_version_1(data):
+        identities = (frame.words for frame in parser.feed(data) if frame.kind == Kind.IDENTITY)
+        return b"".join(
+            enclose(struct.pack("<BBH", 1, Kind.IDENTITY, len(w)) + w.tobytes()) for w in identities
+        )
+
+    with at_49_hz() as virtual, Cable(virtual.port, tmp_path) as cable:
+        cable.to_host = as_version_1
+        with Board.open(cable.port) as board:
+            assert board.relay_settings() == RelaySettings.default(50)
+            with pytest.raises(InputError, match="build and flash it again"):
+                board.set_relay(TOUCHY)
 
 
 def test_a_board_with_no_relay_says_so():

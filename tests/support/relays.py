@@ -8,10 +8,13 @@ from amaranth.lib.data import StructLayout
 
 from gridfreq.hdl.core import Block
 from gridfreq.model.formats import MAGNITUDE, quantise
+from gridfreq.model.instrument.link import Command, Kind, encode_command, relay_writes
 from gridfreq.model.instrument.relay import RelaySettings
 from gridfreq.model.instrument.relay_decision import VoltageBlock
+from gridfreq.model.instrument.relay_words import SETTINGS_WORDS, from_words, to_words
 from gridfreq.model.kernel import emit
 from gridfreq.model.signals import ramp
+from gridfreq.sim.netlist import converse
 
 EVERY_KIND = RelaySettings.parse(
     "under:48.8:0.02:latch,over:52:0:least_trip=0.4,rocof:-1:0.05:0.2:49.8,rocof:2:0:window=0.1:either_sign,"
@@ -51,3 +54,16 @@ class Blocking:
 def blocking_block(meters=1):
     takes, gives = StructLayout({"level": signed(32)}), StructLayout({"left": 2})
     return Block(Blocking(), Level, takes, gives, meters=meters)
+
+
+def check_settings_can_be_written(instrument, verilog):
+    """Through the serial pins: the built-in ones are read, and then each bank is written and read."""
+    setup, period = instrument.setup, instrument.controller.period
+    read = encode_command(Command.READ_RELAY), (SETTINGS_WORDS + 10) * period
+    each = [setup.relay, EVERY_KIND, RelaySettings.parse("over:51:3600,rated=0.6")]
+    messages = [(b"", instrument.processor.reset_clocks), read]
+    for settings in each[1:]:
+        writes = relay_writes(to_words(settings, setup.sample_rate_hz))
+        messages += [*((encode_command(Command.WRITE_RELAY, write), 0) for write in writes), read]
+    frames = [frame for frame in converse(verilog, setup.clocks_a_bit, messages) if frame.kind == Kind.RELAY]
+    assert [from_words(frame.words.tolist(), setup.sample_rate_hz) for frame in frames] == each
