@@ -19,6 +19,7 @@ from gridfreq.sim.rtl import RtlEngine
 from support import stimulus
 from support.injection import injected_replies
 from support.meters import interleaved, shuffled
+from support.relays import check_settings_can_be_written
 
 
 def samples(design):
@@ -35,10 +36,12 @@ def test_synthesised_instrument_equals_the_model(board, family):
     setup = Setup(designs, board.default_adc, board.clock_hz, baud, RelaySettings.default(50), pps=True)
     instrument = Instrument(setup)
     counts = samples(designs[0])
-    replies = injected_replies(instrument, synthesise(instrument, family), counts)
+    netlist = synthesise(instrument, family)
+    replies = injected_replies(instrument, netlist, counts)
     expected = np.concatenate([Engine(design).words(counts, bounds=True) for design in designs])
     assert (expected[:, BOUNDED_WORDS.index("reason")] == 0).any()
     np.testing.assert_array_equal(replies, expected)
+    check_settings_can_be_written(instrument, netlist)
 
 
 @pytest.mark.parametrize("family", [tools.ICE40, tools.ECP5], ids=["ice40", "ecp5"])
