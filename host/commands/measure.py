@@ -29,7 +29,7 @@ _ERASE_BAR = "\r\x1b[K"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="COMTRADE, WAV, FLAC, CSV or TSV")
+    add("files", nargs="+", metavar="FILE", help="COMTRADE, audio, CSV, .cev, pcap, .mat, .npy or .npz")
     add_measure_arguments(parser)
     add(
         "--engine",
