@@ -10,10 +10,15 @@ from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.arithmetic import DSP_BLOCKS, WORD
 from gridfreq.hdl.pipelined.catalogue import create_pipeline
+from gridfreq.hdl.pipelined.orthogonal import OrthogonalPipeline
 from gridfreq.hdl.processor import Processor
 from gridfreq.model.design import Design
-from gridfreq.model.formats import BOUNDED_WORDS
-from gridfreq.model.instrument.program import InstrumentInputs, InstrumentProgram, measured_field
+from gridfreq.model.instrument.program import (
+    InstrumentInputs,
+    InstrumentProgram,
+    measured_field,
+    supervised_here,
+)
 from gridfreq.model.kernel import Table
 
 _HANDOVER_CLOCKS = 2
@@ -23,13 +28,19 @@ _HANDOVER_CLOCKS = 2
 class PipelinedInstrument(wiring.Component):
     """Each sample goes through the cores. Then a processor keeps time, trips and makes the frames.
 
-    A report must describe the sample that it is sent after, so the next sample waits for both.
+    It also stands in for an orthogonal core's supervisor. A report must describe the sample that it is sent
+    after, so the next sample waits for both.
     """
 
     def __init__(
         self, designs: Sequence[Design], program: InstrumentProgram, writable: Table | None = None
     ) -> None:
-        self._cores = [create_pipeline(design) for design in designs]
+        self._cores = [
+            OrthogonalPipeline(design, supervised=False)
+            if supervised_here(design)
+            else create_pipeline(design)
+            for design in designs
+        ]
         self._processor = processor = Processor(program, program.inputs, writable=writable)
         measuring = max(core.latency for core in self._cores) + _HANDOVER_CLOCKS
         self.clocks_per_sample = measuring + processor.clocks_per_sample
@@ -50,7 +61,7 @@ class PipelinedInstrument(wiring.Component):
             m.d.comb += [core.i.valid.eq(self.i.valid & ~taken), core.o.ready.eq(step.ready)]
             m.d.comb += [core.i.payload[phase].eq(given[phase]) for phase in "abc"]
             m.d.comb += core.i.payload.fault.eq(given.faults != 0)
-            for word in BOUNDED_WORDS:
+            for word, _ in core.o.payload.shape():
                 m.d.comb += step.payload[measured_field(number, word)].eq(core.o.payload[word])
         m.d.comb += [step.payload[name].eq(given[name]) for name, _ in given.shape()]
         m.d.comb += [

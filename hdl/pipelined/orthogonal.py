@@ -46,9 +46,18 @@ class _Model(Engine):
 
 
 class OrthogonalPipeline(Pipeline):
-    """Its one loop runs from the phasor, through the gain table, to the next sample's phasor."""
+    """Its one loop runs from the phasor, through the gain table, to the next sample's phasor.
 
-    def __init__(self, design: Design, multipliers: int = 1, relay: RelaySettings | None = None) -> None:
+    Unless it is `supervised` it ends at the post-filter, and gives what the supervisor would take.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        multipliers: int = 1,
+        relay: RelaySettings | None = None,
+        supervised: bool = True,
+    ) -> None:
         self._model = model = _Model(design, relay)
         method, gains = model.method, model.method.gains
         filtered = {f"gain_{part}": gains.gives for part in _PARTS}
@@ -64,18 +73,26 @@ class OrthogonalPipeline(Pipeline):
             "gain_table": blocks.GainTable(gains, dsp_bits=DSP_BITS),
             "phasor": stage(model.phasor, filtered, measured),
             "post_filter": blocks.HammingStage(method.post_filter, multipliers, dsp_bits=DSP_BITS),
-            "supervisor": stage(
-                model.report, {"step": method.post_filter.gives} | _PHASOR | model.wave, model.results
-            ),
         }
+        results = {"step": method.post_filter.gives} | _PHASOR
+        if supervised:
+            stages["supervisor"] = stage(model.report, results | model.wave, model.results)
+            results = model.results
         loop_clocks = clocks_through(stages["phasor"], stages["gain_table"]) + 1
-        super().__init__(model.results, stages, [stages[name] for name in _PATH], loop_clocks)
+        super().__init__(results, stages, [stages[name] for name in _PATH if name in stages], loop_clocks)
 
     def join(self, m: Module, samples: Any) -> None:
         model, stages = self._model, self.stages
         front, table, phasor = stages["front"], stages["gain_table"], stages["phasor"]
-        post_filter, supervisor = stages["post_filter"], stages["supervisor"]
-        m.submodules.waves = waves = self.queue_beside(layout_of(model.wave), *_PATH[1:-1])
+        post_filter, waves = stages["post_filter"], []
+        if "supervisor" in stages:
+            m.submodules.waves = queue = self.queue_beside(layout_of(model.wave), *_PATH[1:-1])
+            waves, last = [queue], stages["supervisor"].i
+            copy_fields(m, front.o, queue.i, model.wave)
+            copy_fields(m, queue.o, last, model.wave)
+            wiring.connect(m, stages["supervisor"].o, wiring.flipped(self.o))
+        else:
+            last = self.o
         m.submodules.phasors = phasors = self.queue_beside(layout_of(_PHASOR), "post_filter")
         first_place = model.method.predicted
         m.submodules.places = places = Feedback(shape_of(first_place.format), 1, first_place.word)
@@ -84,8 +101,7 @@ class OrthogonalPipeline(Pipeline):
         pre_filters, pairs = (
             [stages[f"{kind}_{name}"] for name in model.channels] for kind in ("pre_filter", "pair")
         )
-        hand_over(m, [front.o], [waves.i, *(pre_filter.i for pre_filter in pre_filters)])
-        copy_fields(m, front.o, waves.i, model.wave)
+        hand_over(m, [front.o], [each.i for each in (*waves, *pre_filters)])
         for name, pre_filter, pair in zip(model.channels, pre_filters, pairs, strict=True):
             m.d.comb += pre_filter.i.payload.eq(front.o.payload[name])
             wiring.connect(m, pre_filter.o, pair.i)
@@ -102,8 +118,6 @@ class OrthogonalPipeline(Pipeline):
         copy_fields(m, phasor.o, phasors.i, _PHASOR)
         wiring.connect(m, places.o, table.i)
 
-        hand_over(m, [post_filter.o, phasors.o, waves.o], [supervisor.i])
-        m.d.comb += supervisor.i.payload.step.eq(post_filter.o.payload)
-        copy_fields(m, phasors.o, supervisor.i, _PHASOR)
-        copy_fields(m, waves.o, supervisor.i, model.wave)
-        wiring.connect(m, supervisor.o, wiring.flipped(self.o))
+        hand_over(m, [each.o for each in (post_filter, phasors, *waves)], [last])
+        m.d.comb += last.payload.step.eq(post_filter.o.payload)
+        copy_fields(m, phasors.o, last, _PHASOR)

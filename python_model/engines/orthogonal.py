@@ -21,6 +21,9 @@ SIGNAL = Q(26, "full scale")
 Pair = tuple[Fixed, Fixed]
 """In-phase and quadrature."""
 
+FILTERED = {"step": FINE_STEP, "magnitude": MAGNITUDE, "angle": TURNS}
+"""What the filters give to `Orthogonal.report`."""
+
 _TO_RMS = UNIT(math.sqrt(0.5))
 _RAMP_LAG = Q(24, "s")(0.001)
 """Far from nominal the gains' slopes make a ramp read as if it were up to so much earlier or later."""

@@ -2,11 +2,14 @@
 
 import enum
 from dataclasses import dataclass, make_dataclass
+from typing import cast
 
 import numpy as np
 
+from gridfreq.model.design import Design
 from gridfreq.model.engines.front import Front
 from gridfreq.model.engines.meter import Meter
+from gridfreq.model.engines.orthogonal import FILTERED, Orthogonal
 from gridfreq.model.formats import BOUNDED_WORDS, MEASUREMENT_FORMATS, Measurement
 from gridfreq.model.instrument.link import (
     CAPTURE_BLOCK,
@@ -62,6 +65,11 @@ def measured_field(engine: int, word: str) -> str:
     return f"{word}_{engine}"
 
 
+def supervised_here(design: Design) -> bool:
+    """Whether an engine that runs elsewhere gives `FILTERED` words, and leaves the rest to this program."""
+    return design.method == "orthogonal"
+
+
 class _Engines:
     """The instrument's engines, as part of its program."""
 
@@ -76,32 +84,63 @@ class _Engines:
         self._front.step(inputs.a, inputs.b, inputs.c, inputs.faults)
         self._meters[0].step(self._front)
 
-    def step_others(self) -> None:
+    def step_others(self, inputs: InstrumentInputs) -> None:
         for meter in self._meters[1:]:
             meter.step(self._front)
 
 
+class _WholeEngineElsewhere:
+    """Its measurement is more inputs."""
+
+    def __init__(self, engine: int) -> None:
+        self.words = [(measured_field(engine, word), word) for word in BOUNDED_WORDS]
+        self.result = self.prompt = Measurement()
+
+    def step(self, inputs: InstrumentInputs, front: Front) -> None:
+        for name, word in self.words:
+            bits = getattr(inputs, name)
+            setattr(
+                self.result, word, bits if word == "reason" else MEASUREMENT_FORMATS[word].from_word(bits)
+            )
+
+
+class _FiltersElsewhere:
+    """An orthogonal engine, of which only the supervisor runs here. As logic, it would not fit the 12F."""
+
+    def __init__(self, engine: int, design: Design) -> None:
+        self.words = [(measured_field(engine, word), word) for word in FILTERED]
+        self._meter = meter = Meter(design)
+        self._method, self.result, self.prompt = cast(Orthogonal, meter.method), meter.result, meter.prompt
+
+    def step(self, inputs: InstrumentInputs, front: Front) -> None:
+        step, magnitude, angle = [
+            FILTERED[word].from_word(getattr(inputs, name)) for name, word in self.words
+        ]
+        self._method.report(step, magnitude, angle, self._meter.supervisor.guidance)
+        self._meter.supervise(front)
+
+
 class _EnginesElsewhere:
-    """Engines with hardware of their own, whose measurements are more inputs."""
+    """Engines with hardware of their own."""
 
     def __init__(self, setup: Setup) -> None:
-        self.results = [Measurement() for _ in setup.designs]
-        self.prompt = self.results[0]
-        self._words = [
-            (result, word, measured_field(engine, word))
-            for engine, result in enumerate(self.results)
-            for word in BOUNDED_WORDS
+        self._each = [
+            _FiltersElsewhere(engine, design) if supervised_here(design) else _WholeEngineElsewhere(engine)
+            for engine, design in enumerate(setup.designs)
         ]
-        more = [(name, int, 0) for _, _, name in self._words]
+        self._front, self._needs_wave = Front(setup.designs), any(map(supervised_here, setup.designs))
+        self.results, self.prompt = [each.result for each in self._each], self._each[0].prompt
+        more = [(name, int, 0) for each in self._each for name, _ in each.words]
         self.inputs = make_dataclass("MeasuredInputs", more, bases=(InstrumentInputs,))
 
-    def step_others(self) -> None:
-        pass
-
     def step_first(self, inputs: InstrumentInputs) -> None:
-        for result, word, name in self._words:
-            bits = getattr(inputs, name)
-            setattr(result, word, bits if word == "reason" else MEASUREMENT_FORMATS[word].from_word(bits))
+        if self._needs_wave:
+            self._front.step(inputs.a, inputs.b, inputs.c, inputs.faults)
+        self._each[0].step(inputs, self._front)
+
+    def step_others(self, inputs: InstrumentInputs) -> None:
+        for each in self._each[1:]:
+            each.step(inputs, self._front)
 
 
 class InstrumentProgram:
@@ -110,7 +149,7 @@ class InstrumentProgram:
     An identity, relay or capture frame stays open over several samples, and a report that falls due waits
     for its end. A frame for which there is no room is not begun, so the program never waits for the line.
 
-    Without `with_engines` it measures nothing itself, and its `inputs` have each `measured_field` too.
+    Without `with_engines` it filters nothing itself, and its `inputs` have each `measured_field` too.
     """
 
     def __init__(self, setup: Setup, with_engines: bool = True) -> None:
@@ -149,7 +188,7 @@ class InstrumentProgram:
         status = self._status(inputs, requests)
         emit(out, status)
         # After the relay, which then trips sooner and has more registers to work in.
-        self._engines.step_others()
+        self._engines.step_others(inputs)
 
         room = inputs.room
         if self._capture_left:
