@@ -29,10 +29,10 @@ class Trial:
     start_s: float = 1
     end_s: float = 9
 
-    def error_mhz(self, rig: Rig) -> float:
-        """Infinite if a report was marked invalid."""
+    def error_mhz(self, rig: Rig) -> str:
+        """With a star if a report was marked invalid."""
         run = rig.run(self.signal, self.start_s, self.end_s)
-        return np.inf if run.unusable else 1000 * largest(run.errors.frequency_hz)
+        return f"{1000 * largest(run.errors.frequency_hz):.2f}{' *' if run.unusable else ''}"
 
     def response_ms(self, rig: Rig) -> float | None:
         """As Cockerham counts: from the last report within 5 mHz to the first that is back for good."""

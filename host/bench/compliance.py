@@ -107,7 +107,7 @@ def _commercial_tables() -> Iterator[str]:
     errors = (
         [
             trial.name,
-            *(shown(trial.error_mhz(rig), 2) for rig in rigs),
+            *(trial.error_mhz(rig) for rig in rigs),
             *(shown(v, 1) for v in trial.published),
         ]
         for trial in commercial.ERROR_TRIALS
