@@ -23,7 +23,7 @@ from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import SAMPLE_BITS
 from gridfreq.model.instrument import Setup
 from gridfreq.model.instrument.link import INJECTION_TIMEOUT_S, LONGEST_FRAME_WORDS, Command, Settings, Status
-from gridfreq.model.instrument.program import InstrumentInputs, InstrumentProgram, Request, supervised_here
+from gridfreq.model.instrument.program import InstrumentInputs, InstrumentProgram, Request
 from gridfreq.model.instrument.relay import MAX_STAGES
 from gridfreq.model.instrument.timebase import Lock, trim_word
 from gridfreq.model.kernel.tracer import trace
@@ -70,12 +70,6 @@ class Instrument(wiring.Component):
             self.processor = Processor(program, InstrumentInputs, writable=writable)
             self.dsp_blocks, self.history_words = DSP_BLOCKS, self.processor.history_words
         else:
-            first = setup.designs[0]
-            if setup.relay and first.rocof_window_s and not supervised_here(first):
-                raise DesignError(
-                    f"a pipelined {first.method} with a ROCOF window would keep the relay waiting: "
-                    "give the relay's stage the window, or choose the shared architecture"
-                )
             self.processor = PipelinedInstrument(setup.designs, program, writable)
             self.dsp_blocks = self.processor.dsp_blocks
         self.clocks_per_sample = self.processor.clocks_per_sample + _overhead_clocks(program)

@@ -10,14 +10,12 @@ from amaranth.lib.wiring import In, Out
 
 from gridfreq.hdl.arithmetic import DSP_BLOCKS, WORD
 from gridfreq.hdl.pipelined.catalogue import create_pipeline
-from gridfreq.hdl.pipelined.orthogonal import OrthogonalPipeline
 from gridfreq.hdl.processor import Processor
 from gridfreq.model.design import Design
 from gridfreq.model.instrument.program import (
     InstrumentInputs,
     InstrumentProgram,
     measured_field,
-    supervised_here,
 )
 from gridfreq.model.kernel import Table
 
@@ -26,21 +24,15 @@ _HANDOVER_CLOCKS = 2
 
 
 class PipelinedInstrument(wiring.Component):
-    """Each sample goes through the cores. Then a processor keeps time, trips and makes the frames.
+    """Each sample goes through the cores' filters. Then a processor does the rest, from the supervisors on.
 
-    It also stands in for an orthogonal core's supervisor. A report must describe the sample that it is sent
-    after, so the next sample waits for both.
+    A report must describe the sample that it is sent after, so the next sample waits for both.
     """
 
     def __init__(
         self, designs: Sequence[Design], program: InstrumentProgram, writable: Table | None = None
     ) -> None:
-        self._cores = [
-            OrthogonalPipeline(design, supervised=False)
-            if supervised_here(design)
-            else create_pipeline(design)
-            for design in designs
-        ]
+        self._cores = [create_pipeline(design, supervised=False) for design in designs]
         self._processor = processor = Processor(program, program.inputs, writable=writable)
         measuring = max(core.latency for core in self._cores) + _HANDOVER_CLOCKS
         self.clocks_per_sample = measuring + processor.clocks_per_sample
@@ -54,6 +46,8 @@ class PipelinedInstrument(wiring.Component):
         m = Module()
         m.submodules.processor = processor = self._processor
         given, step = self.i.payload, processor.i
+        words, told = processor.o, Signal()  # a step's first word is for the cores
+        m.d.sync += told.eq((told | words.valid) & ~step.ready)
         for number, core in enumerate(self._cores):
             m.submodules[f"core{number}"] = core
             taken = Signal(name=f"taken{number}")
@@ -61,6 +55,7 @@ class PipelinedInstrument(wiring.Component):
             m.d.comb += [core.i.valid.eq(self.i.valid & ~taken), core.o.ready.eq(step.ready)]
             m.d.comb += [core.i.payload[phase].eq(given[phase]) for phase in "abc"]
             m.d.comb += core.i.payload.fault.eq(given.faults != 0)
+            m.d.comb += [core.lost.valid.eq(words.valid & ~told), core.lost.payload.eq(words.payload[number])]
             for word, _ in core.o.payload.shape():
                 m.d.comb += step.payload[measured_field(number, word)].eq(core.o.payload[word])
         m.d.comb += [step.payload[name].eq(given[name]) for name, _ in given.shape()]
@@ -70,5 +65,9 @@ class PipelinedInstrument(wiring.Component):
         ]
         if processor.writable_from is not None:
             m.d.comb += processor.change.eq(self.change)
-        wiring.connect(m, processor.o, wiring.flipped(self.o))
+        m.d.comb += [
+            self.o.valid.eq(words.valid & told),
+            self.o.payload.eq(words.payload),
+            words.ready.eq(self.o.ready | ~told),
+        ]
         return m

@@ -46,10 +46,7 @@ class _Model(Engine):
 
 
 class OrthogonalPipeline(Pipeline):
-    """Its one loop runs from the phasor, through the gain table, to the next sample's phasor.
-
-    Unless it is `supervised` it ends at the post-filter, and gives what the supervisor would take.
-    """
+    """Its one loop runs from the phasor, through the gain table, to the next sample's phasor."""
 
     def __init__(
         self,

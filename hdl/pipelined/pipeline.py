@@ -11,6 +11,8 @@ from gridfreq.hdl.pipelined.plumbing import Queue, Throttle
 from gridfreq.hdl.pipelined.stages import Formats
 from gridfreq.hdl.shapes import layout_of
 
+_LOST = stream.Signature(1, always_ready=True)
+
 
 def clocks_through(*stages: Any) -> int:
     """From the transfer of a payload to the first stage, to that of the last one's result."""
@@ -26,6 +28,8 @@ class Pipeline(wiring.Component):
 
     `path` is the longest way through them, and `loop_clocks` what its feedback needs for each sample. As in
     a `Core`, a result is valid `latency` clocks after its sample was taken.
+
+    One with no supervisor stage must be sent `lost` by its stand-in, once after each result.
     """
 
     def __init__(
@@ -38,7 +42,8 @@ class Pipeline(wiring.Component):
         self.dsp_blocks = sum(stage.dsp_blocks for stage in stages.values())
         """Of 18 by 18 bits."""
         samples, measurements = stages["front"].i.payload.shape(), layout_of(results)
-        super().__init__({"i": In(stream.Signature(samples)), "o": Out(stream.Signature(measurements))})
+        ports = {"i": In(stream.Signature(samples)), "o": Out(stream.Signature(measurements))}
+        super().__init__(ports | ({} if "supervisor" in stages else {"lost": In(_LOST)}))
 
     def queue_beside(self, shape: Any, *names: str) -> Queue:
         """For what passes beside these stages: as many samples as they hold while nothing waits on `o`."""

@@ -50,6 +50,7 @@ class BFunction(Method):
         self._to_rms = Q(MAGNITUDE.f_bits - self._swing.f_bits + 8)(per_channel)
         self._slip = Slip(design, floor(self._beyond_the_period), self.window_cycles)
         self._pulled = HERTZ(0)
+        self.filtered = {"period": PERIOD, "strayed": Q(0)}
 
     def step(self, front: Front, guide: Guide) -> None:
         period, strayed = self.finder.step(front.channels)
@@ -67,6 +68,10 @@ class BFunction(Method):
         self._measure_level(front)
         self._pulled = self._slip.step(front.channels[0][0], period, self.magnitude, guide.blind)
         self.smoothness.step(self.frequency)
+
+    def finish(self, front: Front, guide: Guide, *filtered: Fixed) -> None:
+        period, strayed = filtered
+        self.report(front, period, strayed.word, guide)
 
     def widen(self, bound: Fixed, rocof: Fixed) -> Fixed:
         return max(bound, self._pulled, _LEAST_BOUND)

@@ -10,7 +10,7 @@ from gridfreq.model.engines.swing import Smoothness
 from gridfreq.model.engines.tuning import Steps
 from gridfreq.model.engines.units import PERIOD
 from gridfreq.model.formats import DELAY, HERTZ, MAGNITUDE, TURNS
-from gridfreq.model.kernel import Fixed
+from gridfreq.model.kernel import Fixed, Format
 
 
 class Guide(Protocol):
@@ -53,6 +53,8 @@ class Method:
         self.smoothness = Smoothness(design)
         """The method gives it each frequency, from before any long filter, which would smooth noise too."""
         self.steps = Steps(design)
+        self.filtered: dict[str, Format] = {}
+        """What its filters give, if they can be pipelined."""
 
         # One instant.
         self.frequency = HERTZ(0)
@@ -67,6 +69,10 @@ class Method:
         """The reciprocal of `tuning`."""
 
     def step(self, front: Front, guide: Guide) -> None:
+        raise NotImplementedError
+
+    def finish(self, front: Front, guide: Guide, *filtered: Fixed) -> None:
+        """The rest of a `step`, where the filters run elsewhere."""
         raise NotImplementedError
 
     def widen(self, bound: Fixed, rocof: Fixed) -> Fixed:

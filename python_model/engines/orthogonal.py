@@ -21,9 +21,6 @@ SIGNAL = Q(26, "full scale")
 Pair = tuple[Fixed, Fixed]
 """In-phase and quadrature."""
 
-FILTERED = {"step": FINE_STEP, "magnitude": MAGNITUDE, "angle": TURNS}
-"""What the filters give to `Orthogonal.report`."""
-
 _TO_RMS = UNIT(math.sqrt(0.5))
 _RAMP_LAG = Q(24, "s")(0.001)
 """Far from nominal the gains' slopes make a ramp read as if it were up to so much earlier or later."""
@@ -81,6 +78,7 @@ class Orthogonal(Method):
         self._wait, self._half_sample_more = divmod(post, 2)
         self._magnitudes, self._angles = Line(self._wait + 1), Line(self._wait + 1)
         self.delay = DELAY(design.cycle - 1 + post / 2)
+        self.filtered = {"step": FINE_STEP, "magnitude": MAGNITUDE, "angle": TURNS}
 
     def step(self, front: Front, guide: Guide) -> None:
         lines = zip(self.channels, front.channels, strict=True)
@@ -108,6 +106,10 @@ class Orthogonal(Method):
         phase = self._angles[self._wait]
         self.phase = wrap(phase - TURNS.floor(step / 2)) if self._half_sample_more else phase
         self.tune(self.steps.from_hertz(guide.following))
+
+    def finish(self, front: Front, guide: Guide, *filtered: Fixed) -> None:
+        step, magnitude, angle = filtered
+        self.report(step, magnitude, angle, guide)
 
     def widen(self, bound: Fixed, rocof: Fixed) -> Fixed:
         return bound + HERTZ.round(abs(rocof) * _RAMP_LAG)

@@ -2,15 +2,12 @@
 
 import enum
 from dataclasses import dataclass, make_dataclass
-from typing import cast
 
 import numpy as np
 
-from gridfreq.model.design import Design
 from gridfreq.model.engines.front import Front
 from gridfreq.model.engines.meter import Meter
-from gridfreq.model.engines.orthogonal import FILTERED, Orthogonal
-from gridfreq.model.formats import BOUNDED_WORDS, MEASUREMENT_FORMATS, Measurement
+from gridfreq.model.formats import Measurement
 from gridfreq.model.instrument.link import (
     CAPTURE_BLOCK,
     REPLY_WORDS,
@@ -65,11 +62,6 @@ def measured_field(engine: int, word: str) -> str:
     return f"{word}_{engine}"
 
 
-def supervised_here(design: Design) -> bool:
-    """Whether an engine that runs elsewhere gives `FILTERED` words, and leaves the rest to this program."""
-    return design.method == "orthogonal"
-
-
 class _Engines:
     """The instrument's engines, as part of its program."""
 
@@ -80,67 +72,39 @@ class _Engines:
         self.results = [meter.result for meter in self._meters]
         self.prompt = self._meters[0].prompt
 
-    def step_first(self, inputs: InstrumentInputs) -> None:
+    def step_first(self, inputs: InstrumentInputs, out: Output) -> None:
         self._front.step(inputs.a, inputs.b, inputs.c, inputs.faults)
         self._meters[0].step(self._front)
 
-    def step_others(self, inputs: InstrumentInputs) -> None:
+    def step_others(self) -> None:
         for meter in self._meters[1:]:
             meter.step(self._front)
 
 
-class _WholeEngineElsewhere:
-    """Its measurement is more inputs."""
-
-    def __init__(self, engine: int) -> None:
-        self.words = [(measured_field(engine, word), word) for word in BOUNDED_WORDS]
-        self.result = self.prompt = Measurement()
-
-    def step(self, inputs: InstrumentInputs, front: Front) -> None:
-        for name, word in self.words:
-            bits = getattr(inputs, name)
-            setattr(
-                self.result, word, bits if word == "reason" else MEASUREMENT_FORMATS[word].from_word(bits)
-            )
-
-
-class _FiltersElsewhere:
-    """An orthogonal engine, of which only the supervisor runs here. As logic, it would not fit the 12F."""
-
-    def __init__(self, engine: int, design: Design) -> None:
-        self.words = [(measured_field(engine, word), word) for word in FILTERED]
-        self._meter = meter = Meter(design)
-        self._method, self.result, self.prompt = cast(Orthogonal, meter.method), meter.result, meter.prompt
-
-    def step(self, inputs: InstrumentInputs, front: Front) -> None:
-        step, magnitude, angle = [
-            FILTERED[word].from_word(getattr(inputs, name)) for name, word in self.words
-        ]
-        self._method.report(step, magnitude, angle, self._meter.supervisor.guidance)
-        self._meter.supervise(front)
-
-
-class _EnginesElsewhere:
-    """Engines with hardware of their own."""
+class _Supervisors(_Engines):
+    """Engines whose filters have hardware of their own. What those give are more inputs."""
 
     def __init__(self, setup: Setup) -> None:
-        self._each = [
-            _FiltersElsewhere(engine, design) if supervised_here(design) else _WholeEngineElsewhere(engine)
-            for engine, design in enumerate(setup.designs)
+        super().__init__(setup)
+        self._given = [
+            [(measured_field(engine, word), format) for word, format in meter.method.filtered.items()]
+            for engine, meter in enumerate(self._meters)
         ]
-        self._front, self._needs_wave = Front(setup.designs), any(map(supervised_here, setup.designs))
-        self.results, self.prompt = [each.result for each in self._each], self._each[0].prompt
-        more = [(name, int, 0) for each in self._each for name, _ in each.words]
+        more = [(name, int, 0) for words in self._given for name, _ in words]
         self.inputs = make_dataclass("MeasuredInputs", more, bases=(InstrumentInputs,))
 
-    def step_first(self, inputs: InstrumentInputs) -> None:
-        if self._needs_wave:
-            self._front.step(inputs.a, inputs.b, inputs.c, inputs.faults)
-        self._each[0].step(inputs, self._front)
+    def step_first(self, inputs: InstrumentInputs, out: Output) -> None:
+        self._front.step(inputs.a, inputs.b, inputs.c, inputs.faults)
+        lost = 0
+        for engine, meter in enumerate(self._meters):
+            filtered = [format.from_word(getattr(inputs, name)) for name, format in self._given[engine]]
+            meter.method.finish(self._front, meter.supervisor.guidance, *filtered)
+            meter.supervise(self._front)
+            lost |= meter.supervisor.guidance.lost << engine
+        emit(out, lost)
 
-    def step_others(self, inputs: InstrumentInputs) -> None:
-        for each in self._each[1:]:
-            each.step(inputs, self._front)
+    def step_others(self) -> None:
+        pass
 
 
 class InstrumentProgram:
@@ -150,10 +114,11 @@ class InstrumentProgram:
     for its end. A frame for which there is no room is not begun, so the program never waits for the line.
 
     Without `with_engines` it filters nothing itself, and its `inputs` have each `measured_field` too.
+    A word then comes before the status, with a bit for each engine that has lost the signal.
     """
 
     def __init__(self, setup: Setup, with_engines: bool = True) -> None:
-        self._engines = _Engines(setup) if with_engines else _EnginesElsewhere(setup)
+        self._engines = _Engines(setup) if with_engines else _Supervisors(setup)
         self.inputs = self._engines.inputs
         self._time = TimeBase(setup.sample_rate_hz)
         self._has_pps = setup.pps
@@ -181,14 +146,14 @@ class InstrumentProgram:
 
     def step(self, inputs: InstrumentInputs, out: Output) -> None:
         self.count = wrap(self.count + 1)
-        self._engines.step_first(inputs)
+        self._engines.step_first(inputs, out)
         self._keep_time(inputs)
         self._faults |= inputs.faults
         requests = inputs.identify
         status = self._status(inputs, requests)
         emit(out, status)
         # After the relay, which then trips sooner and has more registers to work in.
-        self._engines.step_others(inputs)
+        self._engines.step_others()
 
         room = inputs.room
         if self._capture_left:

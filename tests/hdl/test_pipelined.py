@@ -7,15 +7,13 @@ from gridfreq.hdl import blocks
 from gridfreq.hdl.core import Core
 from gridfreq.hdl.export import to_verilog
 from gridfreq.model.design import Design
-from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.errors import CheckFailed, DesignError
 from gridfreq.model.formats import Sample
 from gridfreq.model.instrument.relay import RelayModel, RelaySettings
-from gridfreq.model.kernel import emit
 from gridfreq.model.kernel.machine import Machine
 from gridfreq.sim.cosim import Run, cosimulate
 from support import stimulus
-from support.cores import hard_runs, label, real_fault, run
+from support.cores import SaysWhenLost, hard_runs, label, real_fault, run
 from support.relays import EVERY_KIND, check_eventful, eventful
 
 METHODS = ["orthogonal", "bfunction"]
@@ -41,13 +39,6 @@ def test_engine_equals_the_model(design):
 @pytest.mark.parametrize("method", METHODS)
 def test_engine_equals_the_model_on_a_real_fault(method, recordings):
     cosimulate(pipelined(Design(method)), [real_fault(Design(method), recordings)])
-
-
-class SaysWhenLost(MeterProgram):
-    def step(self, sample, out):
-        self.front.step(sample.a, sample.b, sample.c, sample.fault)
-        self.meter.step(self.front)
-        emit(out, self.meter.supervisor.guidance.lost)
 
 
 def test_a_lost_b_function_restarts_on_the_same_sample():

@@ -5,10 +5,19 @@ import numpy as np
 from gridfreq.analysis.streaming import settling_s
 from gridfreq.conditioning.source import open_source
 from gridfreq.model.engines.estimator import Engine
+from gridfreq.model.engines.meter import MeterProgram
 from gridfreq.model.formats import BOUNDED_WORDS, quantise
+from gridfreq.model.kernel import emit
 from gridfreq.model.readings import Reason
 from gridfreq.sim.cosim import Run
 from support import stimulus
+
+
+class SaysWhenLost(MeterProgram):
+    def step(self, sample, out):
+        self.front.step(sample.a, sample.b, sample.c, sample.fault)
+        self.meter.step(self.front)
+        emit(out, self.meter.supervisor.guidance.lost)
 
 
 def label(design):
