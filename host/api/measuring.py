@@ -75,8 +75,6 @@ def measure(
     method: str | Design | Estimator = DEFAULT_METHOD,
     *,
     profile: str | None = None,
-    window_s: float | None = None,
-    rocof_window_s: float | None = None,
     channels: Wanted | None = None,
     nominal_hz: float | None = None,
     sample_rate_hz: float | None = None,
@@ -88,6 +86,8 @@ def measure(
     architecture: str | None = None,
     encoding: str | None = None,
     timing: str | None = None,
+    window_s: float | None = None,
+    rocof_window_s: float | None = None,
 ) -> Measurement:
     """Measure a recording, or an array of shape (n,) or (n, channels) with its `sample_rate_hz`.
 
