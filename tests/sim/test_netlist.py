@@ -27,7 +27,7 @@ def samples(design):
 
 
 @pytest.mark.parametrize(
-    ("board", "family"), [(ICEBREAKER, tools.ICE40), (ULX3S, tools.ECP5_FOR_RAM)], ids=["icebreaker", "ulx3s"]
+    ("board", "family"), [(ICEBREAKER, tools.ICE40), (ULX3S, tools.ECP5)], ids=["icebreaker", "ulx3s"]
 )
 def test_synthesised_instrument_equals_the_model(board, family):
     """All three engines, through the serial pins. Low rates and a short bit keep the simulation short."""
@@ -44,7 +44,7 @@ def test_synthesised_instrument_equals_the_model(board, family):
     check_settings_can_be_written(instrument, netlist)
 
 
-@pytest.mark.parametrize("family", [tools.ICE40, tools.ECP5], ids=["ice40", "ecp5"])
+@pytest.mark.parametrize("family", [tools.ICE40, tools.ECP5_FOR_RAM], ids=["ice40", "ecp5 with LUT RAM"])
 def test_synthesised_meters_each_equal_the_model(family):
     """Three meters with relays, and a tag of no meter; with a reset in mid-stream, and with stalls."""
     core = Core(Design(sample_rate_hz=2000, phases=3), meters=3, relay=RelaySettings.parse("under:49.5:0"))
