@@ -39,7 +39,7 @@ quick: setup ## Run the tests that need no simulator or FPGA tool
 
 test: simulators setup ## Run every test; narrow it with ARGS='tests/model -k tracker'
 	@command -v iverilog >/dev/null || echo "iverilog is missing, so the four-state tests will be skipped. On Debian or Ubuntu: sudo apt-get install iverilog" >&2
-	$(PYTEST) --dist loadfile $(ARGS)
+	$(PYTEST) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: setup ## Run ruff on all code and mypy on the source
 	$(BIN)/ruff check .

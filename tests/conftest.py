@@ -16,6 +16,11 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no core is left to finish one alone."""
+    items.sort(key=lambda item: item.path.parent.name != "sim")
+
+
 def pytest_collection_finish():
     """Typed values and Amaranth make many objects, and each collection would walk all that is loaded."""
     gc.freeze()

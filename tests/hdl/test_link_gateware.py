@@ -62,7 +62,7 @@ def test_only_sound_commands_are_offered_and_damage_costs_no_other():
         *((int.from_bytes(sound) ^ 1 << bit).to_bytes(len(sound)) for bit in range(0, 8 * len(sound), 5)),
         *(link.enclose(wrong) for wrong in (content[:-1], content + b"\0", content + bytes(16))),
         link.enclose(bytes([link.VERSION + 1]) + content[1:]),
-        link.enclose(bytes([link.VERSION, 8 + Command.INJECT]) + content[2:]),
+        link.enclose(bytes([link.VERSION, 16 + Command.INJECT]) + content[2:]),
         random.bytes(300),
         bytes([link.ESCAPE]),
     ]

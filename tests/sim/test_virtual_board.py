@@ -14,7 +14,7 @@ from gridfreq.model.design import Design
 from gridfreq.model.errors import DesignError
 from gridfreq.model.formats import quantise
 from gridfreq.model.instrument.adc import ADCS, AdcFault
-from gridfreq.model.instrument.link import INJECTION_TIMEOUT_S, Command, Settings
+from gridfreq.model.instrument.link import INJECTION_TIMEOUT_S, REPORT_WORDS, Command, Settings, wire_bytes
 from gridfreq.model.instrument.relay import RelayModel
 from gridfreq.model.instrument.timebase import Lock
 from gridfreq.model.readings import Reason
@@ -111,7 +111,9 @@ def test_a_full_line_drops_whole_frames_and_never_delays_a_sample():
         damaged = board.connection.parser.damaged
         seen += gather(updates, lambda update: update.readings.time_s[0] > seen[-1].readings.time_s[0] + 0.1)
         assert board.connection.parser.damaged == damaged
-    assert 0.5 < sum(update.lost for update in seen) / len(joined(seen)) < 0.65
+    needed_baud = 10 * wire_bytes(len(REPORT_WORDS)) * TWO_ENGINES.sample_rate_hz
+    lost_for_each_kept = sum(update.lost for update in seen) / len(joined(seen))
+    assert lost_for_each_kept == pytest.approx(needed_baud / TWO_ENGINES.baud - 1, abs=0.075)
     assert not any(update.faults for update in seen)
 
 
