@@ -147,6 +147,7 @@ def test_the_defaults_are_three_phases_a_relay_and_1pps():
     assert setup.relay.stages[0].threshold == 58.8
 
 
+@pytest.mark.long
 def test_a_rate_that_is_too_high_is_refused_with_the_highest_that_is_not():
     def instrument(rate_hz):
         setup = setup_for("--board", "upduino", "--adc", "max11125", "--sample-rate", str(rate_hz))

@@ -41,6 +41,7 @@ def loaded(seed, folder):
     return program, program.load(folder), np.random.default_rng(seed)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3 * PROGRAMS))
 def test_the_model_equals_plain_python(seed, tmp_path):
     program, module, random = loaded(seed, tmp_path)

@@ -125,6 +125,7 @@ def test_a_source_edited_after_its_import_is_not_kept(record, install, tmp_path)
     assert [path.parent.name for path in tmp_path.glob("[kp]*/*")] == ["kernels"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("temporary", [True, False])
 def test_a_read_only_install_with_no_home(temporary, record, install, tmp_path):
     """A file stands where each folder would be, which stops root too."""

@@ -41,6 +41,7 @@ def assert_no_overflow(design, counts):
     np.testing.assert_array_equal(engine.words(counts, bounds=True), exact)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("profile", PROFILES)
 @pytest.mark.parametrize("method", HARDWARE_METHODS)
 @pytest.mark.parametrize(
@@ -56,6 +57,7 @@ def test_extreme_input_overflows_nothing(method, profile, nominal, rate):
 _stretches = st.tuples(st.floats(0, 1000), st.sampled_from([0, 1e-6, 0.01, 1, 100]), st.integers(1, 400))
 
 
+@pytest.mark.long
 @each_kind
 @settings(max_examples=15)
 @given(stretches=st.lists(_stretches, min_size=1, max_size=5), phases=st.sampled_from([1, 3]))
@@ -111,6 +113,7 @@ def test_no_samples_give_no_words():
     assert Engine(Design()).words(np.zeros((0, 1), np.int32)).shape == (0, len(MEASUREMENT_WORDS))
 
 
+@pytest.mark.long
 @settings(max_examples=30)
 @given(
     st.builds(

@@ -81,6 +81,7 @@ def test_a_jump_hardly_moves_the_rocof_of_half_a_second(degrees):
     assert (np.abs(rows.rocof_hz_s) <= rows.rocof_bound_hz_s).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "design",
     [

@@ -22,6 +22,7 @@ def eight_bits(wave, noise=0.7, seed=1):
     return np.rint(100 * wave + np.random.default_rng(seed).normal(0, noise, np.shape(wave))) / 25
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("cycles", [1.2, 2])
 @pytest.mark.parametrize("scope", SCOPES)
 def test_the_bound_covers_the_error(scope, cycles):

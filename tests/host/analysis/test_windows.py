@@ -27,6 +27,7 @@ def measure(wave, **options):
     return gridfreq.measure(wave, sample_rate_hz=4000, **options)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("decibels", "harmonics", "hertz"),
     [(35, None, HERTZ), (25, None, 59.97), (10, None, HERTZ), (20, PICK_UP, 59.97), (0, PICK_UP, HERTZ)],

@@ -190,6 +190,7 @@ def test_bad_usage_gets_one_message_and_writes_nothing(arguments, cause, wav, mo
     assert list(wav.parent.iterdir()) == [wav]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", SOFTWARE_METHODS)
 @pytest.mark.parametrize(
     "file", ["enf-whu/001_ref.wav", "go-comtrade/test1.cfg", "rust-comtrade/real_1999_bin.cfg"]

@@ -86,6 +86,7 @@ def test_a_square_wave_does_not_clip_in_the_resampler():
     assert 1.1 / source.scale < peak < 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rate", [400, 4000])
 @pytest.mark.parametrize("phases", [1, 3])
 def test_noise_and_silence_are_never_valid(rate, phases):

@@ -48,6 +48,7 @@ def test_the_jump_in_the_power_swing_is_not_called_a_frequency(recordings):
     assert np.ptp(rows.frequency_hz) > 1 and dip.any() and not rows.valid[dip].any()
 
 
+@pytest.mark.long
 def test_every_file_gives_rows_or_one_message(recordings, capsys):
     for path in sorted(recordings.glob("*/*")):
         status = main(["measure", str(path), "--end", "20"])

@@ -55,6 +55,7 @@ def failures_with(alter, requirements=P):
     return failures(lambda: Altered(requirements, alter), requirements)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("performance_class", ["P", "M"])
 @pytest.mark.parametrize(("nominal", "rate"), [(hz, rate) for hz in (50, 60) for rate in REPORTING_RATES[hz]])
 def test_the_reference_filters_pass_their_own_class(performance_class, nominal, rate):

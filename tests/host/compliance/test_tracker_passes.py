@@ -8,6 +8,7 @@ from gridfreq.compliance.suite import Candidate, run_suite
 from gridfreq.compliance.summary import as_text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("phases", [1, pytest.param(3, marks=pytest.mark.long)])
 @pytest.mark.parametrize("nominal", [50, 60])
 @pytest.mark.parametrize(("performance_class", "profile"), [("P", "protection"), ("M", "metering")])

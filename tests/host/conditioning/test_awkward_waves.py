@@ -111,6 +111,7 @@ def test_a_stretch_of_magnitudes_is_named(tmp_path, slow_hz, samples_after):
     check_covered(result)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("noise", [0, 0.1])
 @pytest.mark.parametrize(
     ("rate", "lines", "words"),

@@ -58,6 +58,7 @@ def evenly_spaced(frames, rate):
     return steps == {1_200_000 / rate}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("integer", [False, True], ids=["float", "integer"])
 def test_tshark_reads_good_checksums_and_the_right_values(recording, tmp_path, integer):
     require_tshark()

@@ -27,6 +27,7 @@ def long_enough_s(name):
     return 10.3 if name == COUNT else 1.0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CONTINUOUS)
 @pytest.mark.parametrize(("nominal", "phases"), GRIDS)
 def test_a_clean_tone_near_nominal_is_valid_and_within_the_limit(name, nominal, phases):
@@ -70,6 +71,7 @@ def test_the_phasor_is_right_or_absent(name, nominal, phases):
         assert np.isnan(readings.magnitude_rms).all() and np.isnan(readings.angle_deg).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", SOFTWARE_NAMES)
 @pytest.mark.parametrize(("nominal", "phases"), GRIDS[:2])
 def test_any_chunking_gives_the_same_readings(name, nominal, phases):
@@ -129,6 +131,7 @@ def test_warm_up_and_a_fault_are_flagged_and_pass(name):
     assert readings.valid[(np.abs(readings.time_s - 0.6) > 0.2) & (readings.time_s > 0.25)].all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CONTINUOUS)
 @pytest.mark.parametrize(("nominal", "phases"), GRIDS[:2])
 def test_valid_means_right_through_disturbances(name, nominal, phases):
