@@ -40,10 +40,14 @@ class _Trial:
     """The share of rows that steady noise or tones do not make invalid."""
 
 
+def _is_taken_whole(source: Source, excerpt_s: float) -> bool:
+    return source.end_s - source.start_s <= _EXCERPTS * excerpt_s
+
+
 def _excerpts(source: Source, length_s: float) -> list[Source]:
-    span_s = source.end_s - source.start_s
-    if span_s <= _EXCERPTS * length_s:
+    if _is_taken_whole(source, length_s):
         return [source]
+    span_s = source.end_s - source.start_s
     count = min(_EXCERPTS, math.floor(span_s / (length_s + 2)))
     middles_s = source.start_s + (np.arange(count) + 0.5) * span_s / count
     return [excerpt(source, at_s - length_s / 2, at_s + length_s / 2) for at_s in middles_s]
@@ -98,7 +102,9 @@ def choose_window(source: Source, design: Design) -> tuple[float, str]:
     """`Design.window_s` for the tracker on this source, 0 for two cycles, and a note that says why."""
     design = replace(design, window_s=0, rocof_window_s=0)
     first = _try(source, design, _GLANCE_S)
-    first = best = first if first.steady_valid == 1 else _try(source, design)
+    if first.steady_valid < 1 and not _is_taken_whole(source, _GLANCE_S):
+        first = _try(source, design)
+    best = first
     if first.steady_valid >= ENOUGH:
         return 0, f"{describe_window(design)}, the shortest: no steady stretch needs more"
     for window_s in WINDOWS_S:
