@@ -11,7 +11,7 @@ from gridfreq.bench.tables import design_name, table, update
 from gridfreq.model.design import HARDWARE_METHODS, PROFILES, Design
 from gridfreq.model.signals import tone
 from gridfreq.model.trials.accuracy import Trial, trials
-from gridfreq.model.trials.validity import KINDS, Outcome, Verdict, disturbances, outcome, settling_s
+from gridfreq.model.trials.validity import KINDS, Outcome, Verdict, disturbances, extra_wait_s, outcome
 
 EVENTS = 50
 """Of each kind, near nominal and again over the whole range, with one phase and again with three."""
@@ -33,12 +33,12 @@ def _sweep(design: Design, kind: str) -> list[Outcome]:
         outcome(replace(design, phases=phases), trial)
         for seed, range_hz in enumerate([near, design.measurable_range_hz], start=10)
         for phases in (1, 3)
-        for trial in disturbances(kind, range_hz, EVENTS, seed, rough, settling_s(design))
+        for trial in disturbances(kind, range_hz, EVENTS, seed, rough, extra_wait_s(design))
     ]
 
 
 def _tightness(design: Design) -> tuple[list[str], bool]:
-    settled_s = 1 + 2 * settling_s(design)
+    settled_s = 1 + 2 * extra_wait_s(design)
     tones = (
         replace(each, start_s=settled_s, end_s=settled_s + 0.4) for each in trials("pure", design.nominal_hz)
     )

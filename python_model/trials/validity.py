@@ -137,6 +137,6 @@ def outcome(design: Design, trial: Trial) -> Outcome:
     )
 
 
-def settling_s(design: Design) -> float:
+def extra_wait_s(design: Design) -> float:
     """The `wait_s` that a design needs: none for the two-cycle profile."""
     return 2 * design.window_s + (0.25 if design.metering else 0)

@@ -18,8 +18,8 @@ from gridfreq.model.trials.validity import (
     VALID_WITHIN_HZ,
     Verdict,
     disturbances,
+    extra_wait_s,
     outcome,
-    settling_s,
 )
 
 ENGINES = [Design(method, profile=profile) for method in HARDWARE_METHODS for profile in PROFILES]
@@ -45,7 +45,7 @@ def test_valid_means_right_and_the_bounds_hold(design, kind):
     outcomes = [
         outcome(design, trial)
         for seed, range_hz in enumerate([near, design.measurable_range_hz])
-        for trial in disturbances(kind, range_hz, 8, seed, rough, settling_s(design))
+        for trial in disturbances(kind, range_hz, 8, seed, rough, extra_wait_s(design))
     ]
     assert (verdict := Verdict.of(outcomes)).holds, verdict
     assert kind in STEADY_KINDS or all(each.recovered for each in outcomes)
